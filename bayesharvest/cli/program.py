@@ -1,0 +1,85 @@
+"""Parse the command line, run one command, and keep the contract on output and exit codes."""
+
+import argparse
+import json
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from bayesharvest import __version__
+from bayesharvest.errors import InputError
+
+BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
+
+# Each is a module of this package with ``configure(parser)`` and ``run(arguments) -> Answer``.
+COMMANDS = {
+    "assess": "run a whole study, and write its fits, tables and report",
+    "init": "look at a table and write a study file for it",
+    "reconstruct": "abundance from harvest by age",
+    "growth": "growth, carrying capacity and MSY from counts or a reconstruction",
+    "surplus": "MSY and stock status from catch and effort or an index",
+    "matrix": "growth rate and sustainable harvest from a matrix or vital rates",
+    "simulate": "yield and risk of harvest policies",
+    "advise": "the largest yield within a limit on risk",
+    "compare": "rank fits of the same data",
+    "check": "test a fit as a review panel would",
+    "reproduce": "recompute the figures of the source papers",
+    "cache": "show or clear the compiled models",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    log = logging.getLogger("bayesharvest")
+    progress = logging.StreamHandler(sys.stderr)
+    log.addHandler(progress)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        return _run(words)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        if "--json" in words:
+            print(json.dumps({"error": str(error)}))
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        log.removeHandler(progress)
+
+
+def _run(words: list[str]) -> int:
+    parser = _Parser(
+        prog="bayesharvest",
+        description="How many animals are there, how many can be taken, and at what risk?",
+        epilog="Exit codes: 0 an answer, 2 bad input, 3 a fit that did not converge.",
+    )
+    parser.add_argument("--version", action="version", version=f"bayesharvest {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if words[:1] == [name]:
+            module = import_module(f"bayesharvest.cli.{name}")
+            module.configure(command)
+            command.add_argument("--json", action="store_true", help="print one JSON object")
+            command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words)
+    answer = arguments.run(arguments)
+    for warning in answer.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    _print(answer.as_json() if arguments.json else answer.text)
+    return 0 if answer.converged else NOT_CONVERGED
+
+
+def _print(text: str) -> None:
+    # A Windows console or a pipe may not have every character.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))

@@ -1,0 +1,113 @@
+"""What the commands have in common."""
+
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Fit, Model
+from bayesharvest.inference.codec import plain
+from bayesharvest.inference.display import as_text
+from bayesharvest.inference.storage import require_replaceable
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a command has to say: ``text`` for a person, ``data`` for ``--json``."""
+
+    text: str
+    data: dict[str, Any]
+    warnings: Sequence[str] = ()
+    converged: bool = True
+
+    def as_json(self) -> str:
+        return json.dumps(plain({**self.data, "warnings": list(self.warnings)}), allow_nan=False)
+
+
+def add_seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="random seed (default 1)")
+
+
+def add_fitting_options(parser: ArgumentParser) -> None:
+    """The options of every command that reads a table and fits one model."""
+    parser.add_argument("--method", choices=("bayes", "point"), default="bayes")
+    add_seed(parser)
+    parser.add_argument("--out", type=Path, metavar="FILE.nc", help="save the fit")
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
+    parser.add_argument(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="a 95%% interval for a parameter, or NAME=VALUE to fix it; may be repeated",
+    )
+    for name in ("draws", "tune", "chains"):
+        parser.add_argument(f"--{name}", type=int, metavar="N", help=f"the sampler's {name}")
+    parser.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME=HEADER",
+        help="read NAME from the column with this header; may be repeated",
+    )
+    parser.add_argument("--sheet", help="the sheet of a workbook")
+    parser.add_argument("--decimal", choices=(".", ","), help="the decimal mark, if ambiguous")
+    parser.add_argument("--encoding", help="the file's text encoding, if ambiguous")
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """Keyword arguments for any reader."""
+    options = {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding")}
+    options["columns"] = _pairs("--column", arguments.column) or None
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def given_priors(arguments: Namespace) -> dict[str, Any]:
+    """The ``priors`` argument of any model."""
+    priors: dict[str, Any] = {}
+    for name, text in _pairs("--prior", arguments.prior).items():
+        try:
+            numbers = [float(part) for part in text.split(":", 1)]
+        except ValueError:
+            raise InputError(f"--prior {name}={text}: give LOW:HIGH or one number.") from None
+        priors[name] = numbers if len(numbers) == 2 else numbers[0]
+    return priors
+
+
+def run_fit(model: Model, arguments: Namespace) -> Fit:
+    """Fit as the options ask, and write ``--out`` and ``--report``."""
+    if arguments.out:
+        require_replaceable(arguments.out)
+    if arguments.report:
+        from bayesharvest.report.page import require_report_path
+
+        require_report_path(arguments.report)
+    given = {name: getattr(arguments, name) for name in ("draws", "tune", "chains")}
+    sampling = {name: value for name, value in given.items() if value is not None}
+    fit = model.fit(arguments.method, seed=arguments.seed, **sampling)
+    if arguments.out:
+        fit.save(arguments.out)
+    if arguments.report:
+        from bayesharvest.report import write_report
+
+        write_report(arguments.report, {model.title: fit})
+    return fit
+
+
+def fit_answer(fit: Fit, *details: str) -> Answer:
+    """What was read, the estimates, a family's own ``details``, and the priors."""
+    lines = [f"Read {table.describe()}" for table in fit.model.tables()]
+    lines += [as_text(fit, warnings=False), *details]
+    if fit.priors:
+        lines += ["Priors:", *(f"  {name}: {text}" for name, text in fit.priors.items())]
+    return Answer("\n".join(lines), fit.to_json(), fit.warnings, fit.converged)
+
+
+def _pairs(option: str, given: Sequence[str]) -> dict[str, str]:
+    for text in given:
+        if "=" not in text:
+            raise InputError(f"{option} {text}: write it as NAME=VALUE.")
+    return dict(text.split("=", 1) for text in given)

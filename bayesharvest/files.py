@@ -1,0 +1,43 @@
+"""Write results so that a kill or a full disk never damages an earlier one."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bayesharvest.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch path beside ``path``, and move it there only once it is whole."""
+    scratch = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        yield scratch
+        with scratch.open("rb+") as handle:
+            os.fsync(handle.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Put ``content`` at ``path``, or leave what was there and say why not."""
+    try:
+        with replacing(path) as scratch:
+            scratch.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
+
+
+def require_writable(path: Path) -> None:
+    """Refuse, before any work is done, a file that could not be created."""
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give a file name.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"{path}: cannot be written, because {folder} is a file.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot be written: no permission in {folder}.")

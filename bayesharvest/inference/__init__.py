@@ -1,0 +1,11 @@
+"""Priors, sampling, the compile cache, and the ``Fit`` that every model returns."""
+
+from bayesharvest.inference.dynamics import Dynamics
+from bayesharvest.inference.estimate import Estimate
+from bayesharvest.inference.fit import Fit
+from bayesharvest.inference.model import Model
+from bayesharvest.inference.priors import Prior
+from bayesharvest.inference.settings import Sampling
+from bayesharvest.inference.storage import load
+
+__all__ = ["Dynamics", "Estimate", "Fit", "Model", "Prior", "Sampling", "load"]

@@ -1,0 +1,62 @@
+"""A fit as a person reads it, in a terminal or in Jupyter."""
+
+from html import escape
+
+from bayesharvest.inference.fit import NOT_CONVERGED, Fit
+from bayesharvest.wording import interval, number
+
+_LONGEST_SERIES = 25
+
+
+def estimate_rows(fit: Fit) -> list[tuple[str, str]]:
+    """Each single estimate, each labelled series in full, and the last year of a yearly one."""
+    rows = []
+    for name, estimate in fit.estimates.items():
+        if not estimate.coords:
+            rows.append((fit.label(name), str(estimate)))
+        elif len(estimate.coords) == 1:
+            series = list(zip(estimate.index, estimate.stacked().T, strict=True))
+            yearly = "year" in next(iter(estimate.coords))
+            for at, values in series[-1:] if yearly else series[:_LONGEST_SERIES]:
+                rows.append((f"{fit.label(name)}, {at}", interval(*values)))
+    return rows
+
+
+def heading(fit: Fit) -> str:
+    kind = "median and 95% interval" if fit.method == "bayes" else "point estimate"
+    return f"{fit.model.title} ({kind})"
+
+
+def convergence_sentence(fit: Fit) -> str:
+    found = fit.diagnostics
+    if not found:
+        return ""
+    rhat = "not available" if found["max_rhat"] is None else f"{found['max_rhat']:.3f}"
+    return (
+        f"{found['divergences']} divergences, largest R-hat {rhat}, "
+        f"least effective sample size {number(found['min_ess'] or 0)}."
+    )
+
+
+def as_text(fit: Fit, *, warnings: bool = True) -> str:
+    rows = estimate_rows(fit)
+    width = max((len(label) for label, _ in rows), default=0)
+    lines = [heading(fit)] if fit.converged else [NOT_CONVERGED, heading(fit)]
+    lines += [f"  {label:<{width}}  {value}" for label, value in rows]
+    if fit.diagnostics:
+        lines.append(f"Sampler: {convergence_sentence(fit)}")
+    if warnings:
+        lines += [f"Warning: {text}" for text in fit.warnings]
+    return "\n".join(lines)
+
+
+def as_html(fit: Fit) -> str:
+    rows = "".join(
+        f'<tr><th style="text-align:left">{escape(label)}</th><td>{escape(value)}</td></tr>'
+        for label, value in estimate_rows(fit)
+    )
+    warnings = "".join(f"<li>{escape(text)}</li>" for text in fit.warnings)
+    return (
+        f"<div><strong>{escape(heading(fit))}</strong><table>{rows}</table>"
+        f"<p>{convergence_sentence(fit)}</p><ul>{warnings}</ul></div>"
+    )

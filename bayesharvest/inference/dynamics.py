@@ -1,0 +1,57 @@
+"""What the policy simulator needs from a fit: a step function and draws."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+from bayesharvest.maths import Array
+
+Parameters: TypeAlias = Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics:
+    """A population that can be harvested and stepped one year, for each of many draws.
+
+    A state is the population just before the season. Its shape is (..., draw), or
+    (..., draw, class) when there are ``classes``; leading axes hold policies.
+
+    ``step(parameters, state, harvest, noise, covariates)`` returns next year's state, never
+    negative. ``harvest`` is the number killed, (..., draw), at most what is available. ``noise``
+    is standard normal, (draw, noises), and zero gives the median year. ``covariates`` is
+    (draw, covariate), on their own scale, for the year being stepped into.
+    """
+
+    step: Callable[[Parameters, Array, Array, Array, Array], Array]
+    #: Arrays whose first axis is the draw. The simulator reads ``K`` (the unharvested
+    #: equilibrium) and ``q`` (harvest rate for each unit of effort) where they are present.
+    parameters: Parameters
+    start: Array
+    noises: int = 1
+    classes: tuple[str, ...] = ()
+    #: The recorded series of each covariate, to replay or to draw from. NaN is a missing year.
+    covariates: Mapping[str, Array] = field(default_factory=dict)
+    #: ``available(parameters, state)``: the most that can be taken, if less than all.
+    available: Callable[[Parameters, Array], Array] | None = None
+    #: ``young_share(parameters, state, harvest)``: the share of young in the harvest.
+    young_share: Callable[[Parameters, Array, Array], Array] | None = None
+    #: The season that ``start`` stands before, and the harvest of the one before it.
+    first_year: int = 1
+    last_harvest: float | None = None
+    #: Whether the state counts animals, so that demographic noise makes sense.
+    counts_animals: bool = True
+    label: str = "model"
+    warnings: tuple[str, ...] = ()
+    converged: bool = True
+
+    @property
+    def draws(self) -> int:
+        return len(self.start)
+
+    def abundance(self, state: Array) -> Array:
+        return state.sum(axis=-1) if self.classes else state
+
+    def take(self, index: Array | slice) -> "Dynamics":
+        """The same dynamics for some of the draws, which may repeat."""
+        parameters = {name: value[index] for name, value in self.parameters.items()}
+        return replace(self, parameters=parameters, start=self.start[index])

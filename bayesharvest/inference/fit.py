@@ -1,0 +1,229 @@
+"""The one result type."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesharvest import __version__
+from bayesharvest.errors import InputError, require_choice
+from bayesharvest.inference.codec import encode, plain
+from bayesharvest.inference.dynamics import Dynamics
+from bayesharvest.inference.estimate import Estimate
+from bayesharvest.inference.model import Model
+from bayesharvest.maths import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+FORMAT_VERSION = 1
+NOT_CONVERGED = "NOT CONVERGED: do not use these numbers for advice."
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    names = ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray")
+    return {"bayesharvest": __version__} | {name: version(name) for name in names}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. ``tree`` is an ``xarray.DataTree`` that ArviZ takes as it is.
+
+    The tree's attributes hold the model with its data, and the priors, seed and versions.
+    """
+
+    model: Any
+    tree: "xr.DataTree"
+
+    @classmethod
+    def assemble(
+        cls,
+        model: Model,
+        estimates: Mapping[str, Estimate],
+        groups: Mapping[str, "xr.Dataset"],
+        **record: Any,
+    ) -> "Fit":
+        """A fit from its estimates, its ArviZ groups and a record of how it was made."""
+        import xarray as xr
+
+        arrays = {
+            name: xr.DataArray(
+                estimate.stacked(),
+                {"limit": ["estimate", "lower", "upper"]}
+                | {dim: np.asarray(labels) for dim, labels in estimate.coords.items()},
+            )
+            for name, estimate in estimates.items()
+        }
+        tree = xr.DataTree.from_dict({"estimates": xr.Dataset(arrays), **groups})
+        record = {"labels": model.reported(), "versions": library_versions(), **record}
+        tree.attrs = {
+            "bayesharvest_format": FORMAT_VERSION,
+            "model": json.dumps(encode(model)),
+            "record": json.dumps(plain(record)),
+        }
+        return cls(model, tree)
+
+    @classmethod
+    def from_point(
+        cls,
+        model: Model,
+        estimates: Mapping[str, Estimate],
+        *,
+        statistics: Mapping[str, Any] | None = None,
+        warnings: Iterable[str] = (),
+    ) -> "Fit":
+        """A classical fit. Leave out, or give as NaN, an estimate that does not exist."""
+        record = {"statistics": statistics or {}, "warnings": list(warnings)}
+        return cls.assemble(model, estimates, {}, method="point", **record)
+
+    def noting(self, warnings: Iterable[str] = (), **statistics: Any) -> "Fit":
+        """The same fit with further warnings and statistics."""
+        record = self._record | {
+            "warnings": [*self._record["warnings"], *warnings],
+            "statistics": self.statistics | plain(statistics),
+        }
+        tree = self.tree.copy()
+        tree.attrs = self.tree.attrs | {"record": json.dumps(record)}
+        return replace(self, tree=tree)
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
+        return json.loads(self.tree.attrs["record"])
+
+    @property
+    def method(self) -> str:
+        """``"bayes"`` or ``"point"``."""
+        return self._record["method"]
+
+    @property
+    def seed(self) -> int | None:
+        return self._record.get("seed")
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The sampler settings that gave these draws."""
+        return self._record.get("sampling", {})
+
+    @property
+    def versions(self) -> dict[str, str]:
+        return self._record["versions"]
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Each prior that was used, in words."""
+        return self._record.get("priors", {})
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        """Results that are not estimates, such as r², AICc or a probability."""
+        return self._record["statistics"]
+
+    @property
+    def diagnostics(self) -> dict[str, Any]:
+        """``divergences``, ``max_rhat``, ``min_ess`` and ``retried``, for a Bayesian fit."""
+        return self._record.get("diagnostics", {})
+
+    @property
+    def extended(self) -> bool:
+        """Whether the user added to the PyMC model, which then cannot be refitted from here."""
+        return self._record.get("extended", False)
+
+    @property
+    def converged(self) -> bool:
+        """False if this fit, or one that it rests on, failed its convergence checks."""
+        return not any(text.startswith(NOT_CONVERGED) for text in self.warnings)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What to know before using the fit, including how its tables were read."""
+        notes = [note for table in self.model.tables() for note in table.notes]
+        return list(dict.fromkeys([*self._record["warnings"], *notes]))
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        group = self.tree["estimates"].to_dataset()
+        order = [name for name in self._record["labels"] if name in group]
+        estimates = {}
+        for name in dict.fromkeys([*order, *map(str, group.data_vars)]):
+            array = group[name]
+            coords = {str(dim): array[dim].to_numpy() for dim in array.dims[1:]}
+            estimate, lower, upper = array.to_numpy()
+            estimates[name] = Estimate(estimate, lower, upper, coords)
+        return estimates
+
+    def __getitem__(self, name: str) -> Estimate:
+        require_choice("estimate", name, self.estimates)
+        return self.estimates[name]
+
+    def label(self, name: str) -> str:
+        """An estimate's name in plain words."""
+        return self._record["labels"].get(name, name)
+
+    @property
+    def posterior(self) -> "xr.Dataset":
+        if self.method == "point":
+            raise InputError(f"This fit of {self.model.title} is a point fit, with no posterior.")
+        return self.tree["posterior"].to_dataset()
+
+    def draws(self, name: str) -> Array:
+        """Draws along the first axis, chains joined. A point fit has one."""
+        if self.method == "point":
+            return np.asarray(self[name].estimate)[np.newaxis]
+        values = self.posterior[name].to_numpy()
+        return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+    def dynamics(self) -> Dynamics:
+        """What the policy simulator needs, marked if this fit did not converge."""
+        dynamics = self.model.dynamics(self)
+        if self.converged:
+            return dynamics
+        return replace(dynamics, converged=False, warnings=(NOT_CONVERGED, *dynamics.warnings))
+
+    def summary(self) -> "pd.DataFrame":
+        """Every estimate with its limits, one to a row."""
+        import pandas as pd
+
+        rows = []
+        for name, estimate in self.estimates.items():
+            values = estimate.stacked()
+            for at in np.ndindex(values.shape[1:]):
+                place = zip(estimate.coords.values(), at, strict=True)
+                rows.append((name, " ".join(str(v[i]) for v, i in place), *values[:, *at]))
+        return pd.DataFrame(rows, columns=["name", "index", "estimate", "lower", "upper"])
+
+    def to_json(self) -> dict[str, Any]:
+        result = {
+            "model": self.model.title,
+            "method": self.method,
+            "read": [table.describe() for table in self.model.tables()],
+            "estimates": {name: value.to_json() for name, value in self.estimates.items()},
+            "statistics": self.statistics,
+            "warnings": self.warnings,
+            "converged": self.converged,
+        }
+        if self.method == "bayes":
+            result |= {"diagnostics": self.diagnostics, "priors": self.priors, "seed": self.seed}
+        return result
+
+    def save(self, path: str | Path) -> None:
+        """Write one NetCDF file, atomically. Only an earlier fit is ever replaced."""
+        from bayesharvest.inference.storage import save
+
+        save(self, Path(path))
+
+    def __repr__(self) -> str:
+        from bayesharvest.inference.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from bayesharvest.inference.display import as_html
+
+        return as_html(self)

@@ -1,0 +1,123 @@
+"""Declare a PyMC model whose data, prior values and masks are all inputs."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesharvest.inference.spec import Spec
+from bayesharvest.maths import Value
+
+Dims = str | tuple[str, ...]
+
+
+class Graph:
+    """What a ``Spec``'s graph function declares its model on.
+
+    Importing this module imports PyMC, so the families import it only for type checking.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+        self._inputs = spec.inputs()
+        #: ``pytensor.tensor``, for stacking, indexing and sums.
+        self.pt = pt
+        #: The log densities of observations and their parameters, with their dimensions.
+        self.extras: dict[str, tuple[Value, tuple[str, ...]]] = {}
+        self.model = pm.Model(coords={name: list(v) for name, v in spec.coords.items()})
+        with self.model:
+            spec.graph(self, **spec.options)
+
+    def size(self, dim: str) -> int:
+        return len(self._spec.coords[dim])
+
+    def has(self, name: str) -> bool:
+        """Whether the spec has a prior, data or observations of this name."""
+        return name in {*self._spec.priors, *self._spec.data, *self._spec.observed}
+
+    def data(self, name: str) -> Value:
+        """Numbers from ``Spec.data``."""
+        return self._input(f"{name}_data")
+
+    def prior(self, name: str, dims: Dims = ()) -> Value:
+        """A parameter with the prior of this name, independent along ``dims``."""
+        values = self._input(f"{name}_prior")
+        a, b = values[0], values[-1]
+        where = self._placed(dims)
+        match self._spec.priors[name].family:
+            case "fixed":
+                return self.record(name, pt.broadcast_to(a, self._shape(dims)), dims)
+            case "normal":
+                return pm.Normal(name, a, b, **where)
+            case "lognormal":
+                return pm.LogNormal(name, a, b, **where)
+            case "half_normal":
+                return pm.HalfNormal(name, a, **where)
+            case "exponential":
+                return pm.Exponential(name, 1 / a, **where)
+            case "gamma":
+                return pm.Gamma(name, a, b, **where)
+            case "beta":
+                return pm.Beta(name, a, b, **where)
+            case "uniform":
+                return pm.Uniform(name, a, b, **where)
+            case "log_uniform":
+                bounds = pm.distributions.transforms.Interval(bounds_fn=lambda *args: args[-2:])
+                return pm.CustomDist(name, a, b, **_LOG_UNIFORM, default_transform=bounds, **where)
+        positive = pm.distributions.transforms.log
+        return pm.CustomDist(name, a, b, **_GAMMA_PRECISION, default_transform=positive, **where)
+
+    def standard_normal(self, name: str, dims: Dims = ()) -> Value:
+        """Unit deviations, for a non-centred effect."""
+        return pm.Normal(name, 0.0, 1.0, **self._placed(dims))
+
+    def states(self, name: str, dims: Dims = ()) -> Value:
+        """Unbounded latent values. ``density`` gives them their distribution."""
+        return pm.Flat(name, **self._placed(dims))
+
+    def density(self, name: str, log_density: Value) -> None:
+        """Add a term to the log prior, such as the process that links latent states."""
+        pm.Potential(name, pt.sum(log_density))
+
+    def record(self, name: str, value: Value, dims: Dims = ()) -> Value:
+        """Keep ``value`` in the posterior."""
+        return pm.Deterministic(name, value, dims=_as_tuple(dims) or None)
+
+    def observe(self, name: str, **parameters: Value) -> None:
+        """Give ``Spec.observed[name]`` the parameters of its likelihood."""
+        observed = self._spec.observed[name]
+        density = observed.likelihood.log_density(self._input(f"{name}_values"), **parameters)
+        density = pt.where(self._input(f"{name}_seen") > 0, density, 0.0)
+        pm.Potential(f"{name}_likelihood", pt.sum(density))
+        self.extras[f"{name}:log_density"] = (density, observed.density_dims)
+        for key, value in parameters.items():
+            spread = pt.broadcast_to(value, observed.values.shape)
+            self.extras[f"{name}:{key}"] = (spread, observed.dims)
+
+    def _input(self, name: str) -> Value:
+        if name not in self.model.named_vars:
+            pm.Data(name, self._inputs[name], shape=self._inputs[name].shape)
+        return self.model[name]
+
+    def _shape(self, dims: Dims) -> tuple[int, ...]:
+        return tuple(self.size(dim) for dim in _as_tuple(dims))
+
+    def _placed(self, dims: Dims) -> dict[str, Any]:
+        return {"dims": _as_tuple(dims), "shape": self._shape(dims)} if dims else {}
+
+
+def _as_tuple(dims: Dims) -> tuple[str, ...]:
+    return (dims,) if isinstance(dims, str) else dims
+
+
+_LOG_UNIFORM = {
+    "logp": lambda x, a, b: -pt.log(x) - pt.log(pt.log(b / a)),
+    "random": lambda a, b, rng, size: np.exp(rng.uniform(np.log(a), np.log(b), size)),
+    "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(a * b)),
+}
+_GAMMA_PRECISION = {
+    "logp": lambda x, a, b: pm.logp(pm.Gamma.dist(a, b), 1 / x**2) + pt.log(2 / x**3),
+    "random": lambda a, b, rng, size: rng.gamma(a, 1 / b, size) ** -0.5,
+    "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(b / a)),
+}

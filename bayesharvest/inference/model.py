@@ -1,0 +1,185 @@
+"""The base of every model: describe it, build it in PyMC, fit it, and ask it for predictions."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice
+from bayesharvest.inference.dynamics import Dynamics
+from bayesharvest.inference.priors import Prior
+from bayesharvest.inference.settings import Sampling
+from bayesharvest.inference.spec import Spec
+from bayesharvest.maths import Array
+from bayesharvest.tables import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesharvest.inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """An immutable description of data, assumptions and priors.
+
+    A family subclasses this as a frozen dataclass and writes ``specify`` and ``reported``. Its
+    fields are saved with every fit, so they hold only plain values, arrays, priors and tables.
+    The other methods have defaults that suit independent observations; a model with latent
+    states overrides ``draw_states`` and ``pointwise``.
+    """
+
+    #: Priors in place of the defaults, by parameter: anything that ``Prior.parse`` takes.
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    #: Labels along ``scored_by`` whose observations are held out. See ``without``.
+    hidden: tuple[Any, ...] = ()
+    #: Simulated observations in place of the real ones. See ``with_observations``.
+    substitutes: Mapping[str, Array] = field(default_factory=dict)
+
+    family: ClassVar[str]
+    #: The dimension that cross-validation leaves out, one label at a time.
+    scored_by: ClassVar[str] = "year"
+    #: The yearly estimate that retrospective peels follow, if there is one.
+    trajectory: ClassVar[str | None] = None
+    #: Parameters between 0 and 1, for which an interval means a beta prior.
+    shares: ClassVar[tuple[str, ...]] = ()
+    sampling: ClassVar[Sampling] = Sampling()
+
+    # What a family defines.
+
+    @abstractmethod
+    def specify(self) -> Spec:
+        """The PyMC model's recipe, with default priors. Must not import PyMC."""
+
+    @abstractmethod
+    def reported(self) -> dict[str, str]:
+        """The estimates to report, headlines first: each name with its label in plain words."""
+
+    @property
+    def title(self) -> str:
+        return type(self).__name__
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        """The estimates that advice rests on, which get the closest checks."""
+        return tuple(self.reported())[:3]
+
+    def point(self) -> "Fit":
+        """The classical estimate, from ``Fit.from_point``."""
+        raise InputError(f"{self.title} has no point estimator. Use the Bayesian method.")
+
+    def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
+        """``draws`` with any quantities that are simpler to compute outside the graph."""
+        return draws
+
+    def caveats(self, fit: "Fit") -> list[str]:
+        """What the user must know about a Bayesian fit, in plain words."""
+        return []
+
+    def statistics(self, fit: "Fit") -> dict[str, Any]:
+        """Further results of a Bayesian fit, such as probabilities, as JSON values."""
+        return {}
+
+    def dynamics(self, fit: "Fit") -> Dynamics:
+        """What the policy simulator steps forward."""
+        raise InputError(
+            f"{self.title} does not describe change in time, so it cannot be simulated."
+        )
+
+    def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        """Draws of each ``Graph.states`` variable given the priors' ``values`` (draw, ...)."""
+        return {}
+
+    # What every model does.
+
+    def spec(self) -> Spec:
+        """``specify``, with the user's priors in place and held-out observations masked."""
+        spec = self.specify()
+        priors = dict(spec.priors)
+        for name, given in self.priors.items():
+            require_choice(f"prior of {self.title}", name, priors)
+            prior = Prior.parse(given, share=name in self.shares)
+            if name in self.shares:
+                prior.require_within(name, 0, 1)
+            elif priors[name].support == (0, np.inf):
+                prior.require_within(name, 0)
+            priors[name] = prior
+        observed = {}
+        for name, data in spec.observed.items():
+            values = np.array(self.substitutes.get(name, data.values), dtype=float)
+            if self.hidden and self.scored_by in data.dims:
+                held_out = np.isin(spec.coords[self.scored_by], self.hidden)
+                np.moveaxis(values, data.dims.index(self.scored_by), 0)[held_out] = np.nan
+            observed[name] = replace(data, values=values)
+        return replace(spec, priors=priors, observed=observed)
+
+    def tables(self) -> list[Table]:
+        """The tables that the model was given."""
+        values = (getattr(self, item.name) for item in fields(self))
+        return [value for value in values if isinstance(value, Table)]
+
+    def build(self) -> Any:
+        """The ``pymc.Model``. Add to it, then hand it to ``fit(pymc_model=...)``."""
+        from bayesharvest.inference.graph import Graph
+
+        return Graph(self.spec()).model
+
+    def fit(
+        self, method: str = "bayes", *, seed: int = 1, pymc_model: Any = None, **sampling: Any
+    ) -> "Fit":
+        """Fit by ``"bayes"`` or ``"point"``. ``sampling`` takes the fields of ``Sampling``."""
+        require_choice("method", method, ("bayes", "point"))
+        if method == "point":
+            return self.point()
+        settings = self.sampling.updated(sampling)
+        from bayesharvest.inference.sampling import sample
+
+        return sample(self, settings, seed, pymc_model)
+
+    def without(self, labels: Iterable[Any]) -> Self:
+        """The same model with the observations of these years (or rows) held out."""
+        return replace(self, hidden=(*self.hidden, *np.asarray(list(labels)).tolist()))
+
+    def peel(self, years: int) -> Self:
+        """The model as it could have been fitted ``years`` ago."""
+        return self.without(self.specify().coords["year"][-years:]) if years else self
+
+    def with_observations(self, values: Mapping[str, Array]) -> Self:
+        """The same model and priors with other observations, for calibration."""
+        return replace(self, substitutes=dict(values))
+
+    def observations(self) -> "xr.Dataset":
+        """The data that the likelihood describes. Fits compare only where these are equal."""
+        from bayesharvest.inference.predictive import observations
+
+        return observations(self.spec())
+
+    def prior_draws(self, draws: int = 1000, seed: int = 1) -> "xr.Dataset":
+        """Independent draws from the prior, laid out like a posterior of one chain."""
+        from bayesharvest.inference.predictive import prior_draws
+
+        rng = np.random.default_rng(seed)
+        return self.derive(prior_draws(self.spec(), self.draw_states, draws, rng))
+
+    def replicate(self, draws: "xr.Dataset", seed: int = 1) -> "xr.Dataset":
+        """New observations for each draw, in every cell, missing and held-out ones included."""
+        from bayesharvest.inference.predictive import replicate
+
+        return replicate(self.spec(), draws, np.random.default_rng(seed))
+
+    def pointwise(self, draws: "xr.Dataset") -> "xr.DataArray":
+        """The log density of each year's observations given a draw and the other years seen.
+
+        The result is (chain, draw, ``scored_by``), over the labels that have observations. It
+        is what LOO and WAIC score. ``draws`` may come from a fit that held some years out.
+        """
+        from bayesharvest.inference.predictive import pointwise
+
+        return pointwise(self.spec(), draws, self.scored_by)
+
+    @property
+    def scoring(self) -> str:
+        """What ``pointwise`` holds out, and what still leaks, in plain words."""
+        return f"Each {self.scored_by}'s observations are held out together."

@@ -1,0 +1,216 @@
+"""Priors, stated the way a biologist can give them."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.maths import Array
+from bayesharvest.wording import number
+
+_POSITIVE = (0.0, math.inf)
+_SUPPORT = {
+    "normal": (-math.inf, math.inf),
+    "lognormal": _POSITIVE,
+    "half_normal": _POSITIVE,
+    "exponential": _POSITIVE,
+    "gamma": _POSITIVE,
+    "gamma_precision": _POSITIVE,
+    "beta": (0.0, 1.0),
+}
+_FAMILIES = (*_SUPPORT, "uniform", "log_uniform", "fixed")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A distribution for one parameter. Make one with the class methods.
+
+    >>> print(Prior.between(0.1, 0.5))
+    lognormal, median 0.224, 95% between 0.100 and 0.500
+    """
+
+    family: str
+    parameters: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        require_choice("prior family", self.family, _FAMILIES)
+
+    @classmethod
+    def normal(cls, mean: float, sd: float) -> "Prior":
+        return cls("normal", (require_number("A prior's mean", mean), _positive("sd", sd)))
+
+    @classmethod
+    def lognormal(cls, median: float, sd_log: float) -> "Prior":
+        """A positive quantity whose log has standard deviation ``sd_log``."""
+        return cls(
+            "lognormal", (math.log(_positive("median", median)), _positive("sd_log", sd_log))
+        )
+
+    @classmethod
+    def half_normal(cls, scale: float) -> "Prior":
+        return cls("half_normal", (_positive("scale", scale),))
+
+    @classmethod
+    def exponential(cls, mean: float) -> "Prior":
+        return cls("exponential", (_positive("mean", mean),))
+
+    @classmethod
+    def gamma(cls, shape: float, rate: float) -> "Prior":
+        return cls("gamma", (_positive("shape", shape), _positive("rate", rate)))
+
+    @classmethod
+    def gamma_precision(cls, shape: float, rate: float) -> "Prior":
+        """A standard deviation whose precision 1/σ² is Gamma, as BUGS and JAGS models have it."""
+        return cls("gamma_precision", cls.gamma(shape, rate).parameters)
+
+    @classmethod
+    def beta(cls, mean: float, sd: float) -> "Prior":
+        """A share between 0 and 1."""
+        require_number("A beta prior's mean", mean, above=0, below=1)
+        widest = math.sqrt(mean * (1 - mean))
+        require_number(f"With mean {mean:g}, a beta prior's sd", sd, above=0, below=widest)
+        size = (widest / sd) ** 2 - 1
+        return cls("beta", (mean * size, (1 - mean) * size))
+
+    @classmethod
+    def uniform(cls, lower: float, upper: float) -> "Prior":
+        lower = require_number("A prior's lower limit", lower)
+        return cls("uniform", (lower, require_number("A prior's upper limit", upper, above=lower)))
+
+    @classmethod
+    def log_uniform(cls, lower: float, upper: float) -> "Prior":
+        """Flat on the log scale."""
+        return cls("log_uniform", cls.uniform(_positive("lower limit", lower), upper).parameters)
+
+    @classmethod
+    def fixed(cls, value: float) -> "Prior":
+        """A value taken as known."""
+        return cls("fixed", (require_number("A fixed value", value),))
+
+    @classmethod
+    def between(
+        cls, lower: float, upper: float, family: str | None = None, mass: float = 0.95
+    ) -> "Prior":
+        """A prior with ``mass`` between the limits, and equal tails.
+
+        It is lognormal when both limits are positive and normal otherwise. Ask for
+        ``family="beta"`` for a share.
+        """
+        lower, upper = cls.uniform(lower, upper).parameters
+        tail = (1 - require_number("A prior's mass", mass, above=0, below=1)) / 2
+        family = family or ("lognormal" if lower > 0 else "normal")
+        require_choice("family for an interval", family, ("lognormal", "normal", "beta"))
+        span = -2 * NormalDist().inv_cdf(tail)
+        if family == "normal":
+            return cls.normal((lower + upper) / 2, (upper - lower) / span)
+        _positive("lower limit", lower)
+        if family == "lognormal":
+            return cls.lognormal(math.sqrt(lower * upper), math.log(upper / lower) / span)
+        require_number("A share's upper limit", upper, below=1)
+        from scipy import optimize, special
+
+        def miss(log_shapes: Array) -> Array:
+            below = special.betainc(*np.exp(log_shapes), [lower, upper])
+            return special.logit(below) - special.logit([tail, 1 - tail])
+
+        guess = cls.beta((lower + upper) / 2, (upper - lower) / max(span, 4)).parameters
+        return cls("beta", tuple(np.exp(optimize.root(miss, np.log(guess)).x).tolist()))
+
+    @classmethod
+    def parse(cls, given: Any, *, share: bool = False) -> "Prior":
+        """A prior from a ``Prior``, a fixed number, an interval or a study file's table.
+
+        ``share`` makes an interval a beta distribution.
+
+        >>> Prior.parse({"family": "normal", "mean": 0, "sd": 2}).parameters
+        (0.0, 2.0)
+        """
+        if isinstance(given, Prior):
+            return given
+        if isinstance(given, list | tuple) and len(given) == 2:
+            return cls.between(given[0], given[1], "beta" if share else None)
+        if not isinstance(given, Mapping):
+            return cls.fixed(given)
+        arguments = dict(given)
+        if "family" not in arguments:
+            raise InputError(f"A prior needs a 'family': one of {', '.join(_FAMILIES)}.")
+        family = arguments.pop("family")
+        require_choice("prior family", family, _FAMILIES)
+        make = getattr(cls, family)
+        wanted = list(inspect.signature(make).parameters)
+        for key in arguments:
+            require_choice(f"key of a {family} prior", key, wanted)
+        if len(arguments) < len(wanted):
+            raise InputError(f"A {family} prior needs {' and '.join(wanted)}.")
+        return make(**arguments)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.family == "fixed"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and greatest values that the prior allows."""
+        return _SUPPORT.get(self.family, (self.parameters[0], self.parameters[-1]))
+
+    def require_within(self, what: str, lower: float, upper: float = math.inf) -> "Prior":
+        """Refuse a prior that allows impossible values of ``what``."""
+        least, greatest = self.support
+        if least < lower or greatest > upper:
+            allowed = f"between {lower:g} and {upper:g}" if upper < math.inf else f"above {lower:g}"
+            raise InputError(f"{what} must be {allowed}, but its prior ({self}) allows otherwise.")
+        return self
+
+    def quantile(self, probability: Any) -> Any:
+        if self.is_fixed:
+            return np.full(np.shape(probability), self.parameters[0])[()]
+        if self.family == "gamma_precision":
+            return self._distribution().isf(probability) ** -0.5
+        return self._distribution().ppf(probability)
+
+    def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
+        return self.quantile(rng.uniform(size=size))
+
+    def log_density(self, value: Array) -> Array:
+        if self.is_fixed:
+            return np.zeros(np.shape(value))
+        if self.family == "gamma_precision":
+            return self._distribution().logpdf(value**-2.0) + np.log(2 / value**3)
+        return self._distribution().logpdf(value)
+
+    def __str__(self) -> str:
+        if self.is_fixed:
+            return f"fixed at {self.parameters[0]:g}"
+        lower, median, upper = (number(q) for q in self.quantile([0.025, 0.5, 0.975]))
+        name = self.family.replace("_", " ")
+        return f"{name}, median {median}, 95% between {lower} and {upper}"
+
+    def _distribution(self) -> Any:
+        from scipy import stats
+
+        a, b = self.parameters[0], self.parameters[-1]
+        match self.family:
+            case "normal":
+                return stats.norm(a, b)
+            case "lognormal":
+                return stats.lognorm(b, scale=math.exp(a))
+            case "half_normal":
+                return stats.halfnorm(scale=a)
+            case "exponential":
+                return stats.expon(scale=a)
+            case "beta":
+                return stats.beta(a, b)
+            case "uniform":
+                return stats.uniform(a, b - a)
+            case "log_uniform":
+                return stats.loguniform(a, b)
+        return stats.gamma(a, scale=1 / b)
+
+
+def _positive(name: str, value: float) -> float:
+    return require_number(f"A prior's {name}", value, above=0)

@@ -1,0 +1,77 @@
+"""Everything that a PyMC model is built from, with its structure apart from its numbers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.inference.likelihoods import Likelihood
+from bayesharvest.inference.priors import Prior
+from bayesharvest.maths import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """Data with a likelihood. NaN marks a missing value, which is masked and not dropped."""
+
+    values: Array
+    dims: tuple[str, ...]
+    likelihood: Likelihood
+
+    @property
+    def seen(self) -> Array:
+        """Where there is a density: each cell, or each row of a joint distribution."""
+        present = ~np.isnan(self.values)
+        return present.any(axis=-1) if self.likelihood.joint else present
+
+    @property
+    def density_dims(self) -> tuple[str, ...]:
+        return self.dims[:-1] if self.likelihood.joint else self.dims
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """The recipe of a PyMC model.
+
+    ``graph(g, **options)`` declares the model on a ``Graph``. It is a module-level function that
+    sees numbers only through ``g``, so one compiled model serves all data and prior values of the
+    same shape. ``options`` are plain JSON values, and changing one compiles anew. ``start`` gives
+    starting values where the priors' medians, or zero, would be poor ones; chains begin within
+    ``jitter`` of them on the unconstrained scale.
+    """
+
+    graph: Callable[..., None]
+    coords: Mapping[str, Sequence[Any] | Array]
+    priors: Mapping[str, Prior]
+    observed: Mapping[str, Observed]
+    data: Mapping[str, Array | float] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    start: Mapping[str, Array | float] = field(default_factory=dict)
+    jitter: float = 0.3
+
+    def inputs(self) -> dict[str, Array]:
+        """Every number that can change without compiling, by its name in the PyMC model."""
+        inputs = {f"{name}_data": value for name, value in self.data.items()}
+        inputs |= {f"{name}_prior": np.array(p.parameters) for name, p in self.priors.items()}
+        for name, observed in self.observed.items():
+            missing = np.isnan(observed.values)
+            inputs[f"{name}_values"] = np.where(
+                missing, observed.likelihood.filler, observed.values
+            )
+            inputs[f"{name}_seen"] = observed.seen
+        return {name: np.asarray(value, dtype=float) for name, value in inputs.items()}
+
+    def structure(self) -> dict[str, Any]:
+        """All that the compiled model depends on."""
+        return {
+            "graph": f"{self.graph.__module__}.{self.graph.__qualname__}",
+            "options": dict(self.options),
+            "sizes": {name: len(labels) for name, labels in self.coords.items()},
+            "priors": {name: prior.family for name, prior in self.priors.items()},
+            "observed": {
+                name: [observed.dims, observed.likelihood.log_density.__qualname__]
+                for name, observed in self.observed.items()
+            },
+            "shapes": {name: value.shape for name, value in self.inputs().items()},
+        }

@@ -1,0 +1,46 @@
+"""Numbers in words, with no more digits than they deserve."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """``value`` to ``digits`` significant figures, with thousands separators."""
+    if math.isnan(value):
+        return "not available"
+    if math.isinf(value):
+        return "unbounded"
+    if value == 0:
+        return "0"
+    rounded = float(f"{value:.{digits}g}")
+    power = math.floor(math.log10(abs(rounded)))
+    if not -6 <= power < 15:
+        return f"{value:.{digits - 1}e}"
+    return f"{rounded:,.{max(digits - 1 - power, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """A share as a percentage that never rounds to a false 0% or 100%."""
+    if not math.isfinite(share):
+        return number(share)
+    if 0 < share < 0.001:
+        return "under 0.1%"
+    if 0.999 < share < 1:
+        return "over 99.9%"
+    return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+def interval(estimate: float, lower: float, upper: float, *, share: bool = False) -> str:
+    """An estimate with its limits, rounded to the second digit of the interval's width."""
+    width = upper - lower
+
+    def show(value: float) -> str:
+        if share:
+            return percent(value)
+        if not (math.isfinite(value) and math.isfinite(width) and width > 0 and value != 0):
+            return number(value)
+        digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(width)) + 2
+        return number(value, min(max(digits, 2), 5))
+
+    if math.isnan(lower) and math.isnan(upper):
+        return percent(estimate) if share else number(estimate, 4)
+    return f"{show(estimate)} ({show(lower)} to {show(upper)})"
