@@ -14,7 +14,9 @@ class Dynamics:
     """A population that can be harvested and stepped one year, for each of many draws.
 
     A state is the population just before the season. Its shape is (..., draw), or
-    (..., draw, class) when there are ``classes``; leading axes hold policies.
+    (..., draw, class) when there are ``classes``; leading axes hold policies. With ``memory``, the
+    last axis ends in that many further entries that are not animals, such as the earlier
+    escapements of a lagged model: (..., draw, 1 + memory) when there are no classes.
 
     ``step(parameters, state, harvest, noise, covariates)`` returns next year's state, never
     negative. ``harvest`` is the number killed, (..., draw), at most what is available. ``noise``
@@ -29,6 +31,7 @@ class Dynamics:
     start: Array
     noises: int = 1
     classes: tuple[str, ...] = ()
+    memory: int = 0
     #: The recorded series of each covariate, to replay or to draw from. NaN is a missing year.
     covariates: Mapping[str, Array] = field(default_factory=dict)
     #: ``available(parameters, state)``: the most that can be taken, if less than all.
@@ -40,6 +43,8 @@ class Dynamics:
     last_harvest: float | None = None
     #: Whether the state counts animals, so that demographic noise makes sense.
     counts_animals: bool = True
+    #: False if growth never slows as the population rises, so that no yield is the largest.
+    density_dependent: bool = True
     label: str = "model"
     warnings: tuple[str, ...] = ()
     converged: bool = True
@@ -49,7 +54,9 @@ class Dynamics:
         return len(self.start)
 
     def abundance(self, state: Array) -> Array:
-        return state.sum(axis=-1) if self.classes else state
+        if self.classes:
+            return state[..., : len(self.classes)].sum(axis=-1)
+        return state[..., 0] if self.memory else state
 
     def take(self, index: Array | slice) -> "Dynamics":
         """The same dynamics for some of the draws, which may repeat."""
