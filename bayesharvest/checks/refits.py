@@ -1,0 +1,77 @@
+"""Fit variants of a model the way that the original was fitted, many at a time."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import require_whole
+from bayesharvest.inference import Fit, Model
+
+log = logging.getLogger(__name__)
+
+EXTENDED = "the PyMC model was extended by hand, so it cannot be refitted from here"
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """A model to fit, and ``measure(fit)``: the little that has to come back from a worker."""
+
+    model: Model
+    measure: Callable[[Fit], Any]
+    method: str
+    seed: int
+    sampling: dict[str, Any]
+
+    @classmethod
+    def like(cls, fit: Fit, model: Model, measure: Callable[[Fit], Any]) -> "Refit":
+        # The original may have needed its retry, and a refit deserves one of its own.
+        sampling = {k: v for k, v in fit.sampling.items() if k not in ("retry", "cores")}
+        return cls(model, measure, fit.method, fit.seed or 0, sampling)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What was measured on a refit, or the ``error`` that stopped it."""
+
+    value: Any = None
+    converged: bool = True
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where refits run. The fields are those of ``run_tasks``."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            require_whole("workers", self.workers, at_least=1)
+
+    def run(self, refits: Sequence[Refit], purpose: str) -> list[Outcome]:
+        """One outcome for each refit, in order."""
+        from bayesharvest.inference.parallel import Failure, run_tasks
+
+        outcomes: dict[int, Outcome] = {}
+        if refits:
+            for position, result in run_tasks(_refit, refits, self.workers, self.scheduler):
+                outcomes[position] = (
+                    Outcome(error=result.message) if isinstance(result, Failure) else result
+                )
+                log.info("%s: %d of %d done", purpose, len(outcomes), len(refits))
+        return [outcomes[position] for position in range(len(refits))]
+
+
+def flat(draws: Any) -> Any:
+    """A (chain, draw, ...) DataArray as a NumPy array with the chains joined."""
+    values = draws.transpose("chain", "draw", ...).to_numpy()
+    return np.reshape(values, (values.shape[0] * values.shape[1], *values.shape[2:]))
+
+
+def _refit(task: Refit) -> Outcome:
+    fit = task.model.fit(task.method, seed=task.seed, **task.sampling)
+    return Outcome(task.measure(fit), fit.converged)

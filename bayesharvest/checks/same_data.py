@@ -1,0 +1,79 @@
+"""Scores compare only on the same observations, on the same scale."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Fit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def shared_labels(labels: Mapping[str, Sequence[Any]], dim: str) -> tuple[list[Any], list[str]]:
+    """The labels that every fit has observed, and a warning if that leaves some out."""
+    first, *others = labels.values()
+    shared = [label for label in first if all(label in other for other in others)]
+    if len(shared) < 2:
+        raise InputError(
+            f"The fits are of different data: they share {len(shared)} observed {dim}(s), and a "
+            "comparison needs at least 2."
+        )
+    unshared = {label for own in labels.values() for label in own} - set(shared)
+    if not unshared:
+        return shared, []
+    return shared, [
+        f"Only the {len(shared)} {dim}s that every fit has are scored. Left out: "
+        f"{listed(sorted(unshared))}."
+    ]
+
+
+def require_same_data(fits: Mapping[str, Fit], dim: str, labels: Sequence[Any]) -> None:
+    """Refuse fits whose observations differ at these ``labels``."""
+    (first, reference), *others = ((name, _seen(fit, dim, labels)) for name, fit in fits.items())
+    for name, observations in others:
+        if cause := _difference(reference, observations):
+            raise InputError(
+                f"'{first}' and '{name}' are fits of different data, or of one series on "
+                f"different scales, so their scores do not compare: {cause}."
+            )
+
+
+def listed(labels: Sequence[Any], most: int = 8) -> str:
+    shown = ", ".join(map(str, labels[:most]))
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
+
+
+def _seen(fit: Fit, dim: str, labels: Sequence[Any]) -> dict[str, "xr.DataArray"]:
+    observations = fit.model.observations()
+    if dim in observations.dims:
+        observations = observations.reindex({dim: list(labels)})
+    return {str(name): data for name, data in observations.items() if data.notnull().any()}
+
+
+def _difference(one: dict[str, "xr.DataArray"], other: dict[str, "xr.DataArray"]) -> str:
+    import xarray as xr
+
+    if set(one) != set(other):
+        return f"one describes {listed(sorted(one))}, and the other {listed(sorted(other))}"
+    for name in one:
+        if set(one[name].dims) != set(other[name].dims):
+            return f"'{name}' is laid out differently in each"
+        left, right = one[name], other[name].transpose(*one[name].dims)
+        # A lone series may go by another header in each file, and is still the same data.
+        lone = [dim for dim in left.dims if left.sizes[dim] == right.sizes[dim] == 1]
+        left, right = xr.align(
+            left.squeeze(lone, drop=True), right.squeeze(lone, drop=True), join="outer"
+        )
+        unequal = ~np.isclose(left, right, rtol=1e-9, atol=0, equal_nan=True)
+        if unequal.any():
+            at = tuple(np.argwhere(unequal)[0])
+            cell = left[at]
+            place = "".join(f", {dim} {cell[dim].item()}" for dim in left.dims)
+            values = [
+                "missing" if np.isnan(v) else f"{v:.10g}" for v in (cell.item(), right[at].item())
+            ]
+            return f"'{name}'{place} is {values[0]} in one and {values[1]} in the other"
+    return ""
