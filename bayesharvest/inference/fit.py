@@ -3,15 +3,14 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from importlib.metadata import version
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesharvest import __version__
 from bayesharvest.errors import InputError, require_choice
+from bayesharvest.inference.cache import library_versions
 from bayesharvest.inference.codec import encode, plain
 from bayesharvest.inference.dynamics import Dynamics
 from bayesharvest.inference.estimate import Estimate
@@ -24,12 +23,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 NOT_CONVERGED = "NOT CONVERGED: do not use these numbers for advice."
-
-
-@cache
-def library_versions() -> dict[str, str]:
-    names = ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "xarray")
-    return {"bayesharvest": __version__} | {name: version(name) for name in names}
 
 
 @dataclass(frozen=True, eq=False, repr=False)

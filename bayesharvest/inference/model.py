@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from bayesharvest.errors import InputError, require_choice
+from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference.dynamics import Dynamics
 from bayesharvest.inference.priors import Prior
 from bayesharvest.inference.settings import Sampling
@@ -134,6 +134,8 @@ class Model(ABC):
         if method == "point":
             return self.point()
         settings = self.sampling.updated(sampling)
+        seed = require_whole("The seed", seed, at_least=0, at_most=2**63)
+        self.spec()  # A bad prior is refused before the sampler is imported.
         from bayesharvest.inference.sampling import sample
 
         return sample(self, settings, seed, pymc_model)

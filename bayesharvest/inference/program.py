@@ -1,0 +1,113 @@
+"""A compiled model: its tapes, and where to get them without compiling twice."""
+
+import io
+import json
+import logging
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.inference import cache as disk
+from bayesharvest.inference.spec import Spec
+from bayesharvest.inference.tape.tape import Tape
+
+_PACKAGE = Path(__file__).parent.parent
+_TAPES = ("density", "constrain", "unconstrain", "record", "observe")
+_IN_MEMORY = 64
+_programs: dict[str, "Program"] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """The five computations of one model structure.
+
+    ``density`` and ``constrain`` take the sampler's unconstrained values to the log density and
+    to the free variables. The other three take the free variables back, to the recorded
+    quantities, and to each observation's parameters and log density.
+    """
+
+    density: Tape
+    constrain: Tape
+    unconstrain: Tape
+    record: Tape
+    observe: Tape
+    dims: dict[str, list[str]]
+    #: The free variables that ``Graph.states`` declared.
+    states: list[str]
+
+    @property
+    def free(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each free variable."""
+        return {name: slots.shape for name, slots in self.constrain.outputs.items()}
+
+    @property
+    def unconstrained(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each part of the sampler's vector."""
+        return {name: slots.shape for name, slots in self.unconstrain.outputs.items()}
+
+
+def program_for(spec: Spec) -> Program:
+    """The program of this structure: from memory, else from disk, else traced from PyMC."""
+    sources = _sources(spec.graph.__module__)
+    key = disk.key("model", sources or (), spec.structure())
+    if sources is None:
+        return _trace(spec)
+    if key not in _programs:
+        if len(_programs) >= _IN_MEMORY:
+            del _programs[next(iter(_programs))]
+        if files := disk.read(key):
+            _programs[key] = _unpack(files)
+        else:
+            _programs[key] = _trace(spec)
+            disk.write(key, _pack(_programs[key]))
+    return _programs[key]
+
+
+def _trace(spec: Spec) -> Program:
+    logging.getLogger(__name__).info("Compiling a new model structure")
+    from bayesharvest.inference.graph import Graph
+    from bayesharvest.inference.tracing import trace
+
+    graph = Graph(spec)
+    return trace(graph.model, spec.inputs(), graph.extras)
+
+
+@cache
+def _sources(module: str) -> tuple[Path, ...] | None:
+    """The files that a graph can depend on, or None for a user's own, which is never cached."""
+    if not module.startswith("bayesharvest."):
+        return None
+    family = Path(str(sys.modules[module].__file__)).parent
+    upstream = ("inference", "cohort", "growth", "surplus", "matrix", "community")
+    folders = upstream[: upstream.index(family.name) + 1] if family.name in upstream else upstream
+    files = [path for folder in folders for path in (_PACKAGE / folder).rglob("*.py")]
+    return tuple(sorted([*files, *_PACKAGE.glob("*.py")]))
+
+
+def _pack(program: Program) -> dict[str, bytes]:
+    layout: dict[str, Any] = {"dims": program.dims, "states": program.states}
+    files = {}
+    for name in _TAPES:
+        tape = getattr(program, name)
+        layout[name] = [list(tape.leaves), list(tape.outputs)]
+        arrays = [tape.values, tape.arguments, tape.setup, tape.steps]
+        buffer = io.BytesIO()
+        for array in (*arrays, *tape.leaves.values(), *tape.outputs.values()):
+            np.save(buffer, array)
+        files[name] = buffer.getvalue()
+    return files | {"layout": json.dumps(layout).encode()}
+
+
+def _unpack(files: dict[str, bytes]) -> Program:
+    layout = json.loads(files["layout"])
+    tapes = {}
+    for name in _TAPES:
+        buffer = io.BytesIO(files[name])
+        values, arguments, setup, steps = (np.load(buffer) for _ in range(4))
+        leaves, outputs = ({item: np.load(buffer) for item in names} for names in layout[name])
+        tapes[name] = Tape(values, arguments, setup, steps, leaves, outputs)
+    return Program(**tapes, dims=layout["dims"], states=layout["states"])

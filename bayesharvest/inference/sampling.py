@@ -1,0 +1,134 @@
+"""From a model to a Bayesian ``Fit``: sample, check, retry once, and summarise."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference import nuts, predictive
+from bayesharvest.inference.convergence import diagnose, faults
+from bayesharvest.inference.estimate import Estimate
+from bayesharvest.inference.fit import NOT_CONVERGED, Fit
+from bayesharvest.inference.model import Model
+from bayesharvest.inference.program import Program, program_for
+from bayesharvest.inference.settings import Sampling
+from bayesharvest.inference.spec import Spec
+from bayesharvest.inference.tape.tape import split
+from bayesharvest.maths import Array
+
+log = logging.getLogger(__name__)
+
+#: The posterior, the names of its free variables, and the sampler's statistics.
+Sample = tuple[xr.Dataset, list[str], dict[str, Array]]
+Sampler = Callable[[Sampling, int], Sample]
+
+
+def sample(model: Model, settings: Sampling, seed: int, pymc_model: Any = None) -> Fit:
+    spec = model.spec()
+    if pymc_model is None:
+        program = program_for(spec)
+        sampler: Sampler = partial(sample_program, program, spec, starting_values(program, spec))
+    else:
+        from bayesharvest.inference.extension import extended_sampler
+
+        sampler = extended_sampler(pymc_model, spec)
+
+    def attempt(settings: Sampling) -> tuple[xr.Dataset, xr.Dataset, dict[str, Any]]:
+        log.info("Sampling %s: %d chains of %d draws", model.title, settings.chains, settings.draws)
+        posterior, free, statistics = sampler(settings, seed)
+        posterior = model.derive(posterior)
+        # Headlines with an infinite draw are left out: they have no variance to diagnose.
+        headlines = [
+            n for n in model.headlines if n in posterior and np.isfinite(posterior[n]).all()
+        ]
+        watched = (posterior[name].to_numpy() for name in dict.fromkeys([*free, *headlines]))
+        diagnostics = diagnose(watched, statistics["diverging"])
+        return posterior, predictive.labelled(statistics, {}, spec, settings.chains), diagnostics
+
+    warnings = []
+    posterior, statistics, diagnostics = attempt(settings)
+    retried = bool(settings.retry and faults(diagnostics))
+    if retried:
+        warnings.append(
+            f"The first run had {', '.join(faults(diagnostics))}, so it was repeated with "
+            "smaller steps and twice the draws."
+        )
+        log.info("The first run did not converge: trying safer settings")
+        settings = settings.safer()
+        posterior, statistics, diagnostics = attempt(settings)
+    if failed := faults(diagnostics):
+        warnings.insert(
+            0,
+            f"{NOT_CONVERGED} {model.title} had {', '.join(failed)}. The data may be unable to "
+            "tell the parameters apart: try more draws, a simpler model, or priors from outside "
+            "knowledge.",
+        )
+
+    fit = Fit.assemble(
+        model,
+        {name: _estimate(posterior[name]) for name in model.reported() if name in posterior},
+        _groups(spec, posterior) | {"sample_stats": statistics},
+        method="bayes",
+        seed=seed,
+        sampling={name: value for name, value in asdict(settings).items() if name != "cores"},
+        priors={name: str(prior) for name, prior in spec.priors.items() if name in posterior},
+        diagnostics=diagnostics | {"retried": retried},
+        extended=pymc_model is not None,
+        statistics={},
+        warnings=warnings,
+    )
+    fit = fit.noting(**model.statistics(fit))
+    return fit.noting(model.caveats(fit))
+
+
+def starting_values(program: Program, spec: Spec) -> dict[str, Array]:
+    """Each free variable's start: the spec's if its prior allows it, else the prior's median."""
+    start = {}
+    for name, shape in program.free.items():
+        value = spec.start.get(name, np.nan if name in spec.priors else 0.0)
+        if name in spec.priors:
+            lower, upper = spec.priors[name].support
+            value = np.where(
+                (lower < value) & (value < upper), value, spec.priors[name].quantile(0.5)
+            )
+        start[name] = np.broadcast_to(value, shape)
+    return start
+
+
+def sample_program(
+    program: Program, spec: Spec, start: dict[str, Array], settings: Sampling, seed: int
+) -> Sample:
+    if not program.free:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+    inputs = spec.inputs()
+    parts = program.unconstrain.run(inputs, start, 1).values()
+    centre = np.concatenate([part.ravel() for part in parts])
+    points, statistics = nuts.run_program(program, inputs, centre, spec.jitter, settings, seed)
+    free = program.constrain.run(inputs, split(points, program.unconstrained), len(points))
+    return predictive.completed(program, spec, free, settings.chains), list(free), statistics
+
+
+def _estimate(array: xr.DataArray) -> Estimate:
+    array = array.transpose(*predictive.SAMPLE, ...)
+    draws = array.to_numpy().reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+    return Estimate.from_draws(draws, {str(dim): array[dim].to_numpy() for dim in array.dims[2:]})
+
+
+def _groups(spec: Spec, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+    log_prior = {
+        name: posterior[name].copy(data=prior.log_density(posterior[name].to_numpy()))
+        for name, prior in spec.priors.items()
+        if name in posterior and not prior.is_fixed
+    }
+    groups = {
+        "posterior": posterior,
+        "observed_data": predictive.observations(spec),
+        "log_likelihood": predictive.log_likelihood(spec, posterior),
+        "log_prior": xr.Dataset(log_prior),
+    }
+    return {name: group for name, group in groups.items() if group.data_vars}

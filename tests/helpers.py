@@ -1,0 +1,40 @@
+"""What the tests of several areas share."""
+
+import numpy as np
+
+from bayesharvest.inference.program import program_for
+from bayesharvest.inference.sampling import starting_values
+from bayesharvest.inference.tape.tape import split
+
+
+def assert_program_matches(program, inputs, pymc_model, centre, spread):
+    """The tape gives PyMC's own log density and gradient near ``centre``."""
+    import pytensor
+
+    # Without rewrites or a compiler, PyTensor shares no shortcut with the tape.
+    mode = pytensor.compile.Mode(linker="py", optimizer=None)
+    values = pymc_model.value_vars
+    logp = pymc_model.logp()
+    outputs = [logp, *pytensor.grad(logp, values, disconnected_inputs="ignore")]
+    reference = pytensor.function(values, outputs, mode=mode, on_unused_input="ignore")
+    ours = program.density.gradient_function(inputs)
+    rng = np.random.default_rng(0)
+    for _ in range(2):
+        point = centre + rng.uniform(-spread, spread, centre.size)
+        parts = split(point[np.newaxis], program.unconstrained)
+        with np.errstate(all="ignore"):
+            value, *slopes = reference(*(parts[v.name][0] for v in values))
+        assert np.isfinite(value)
+        found, gradient = ours(point)
+        np.testing.assert_allclose(found, value, rtol=1e-9, atol=1e-8)
+        expected = np.concatenate([np.ravel(part) for part in slopes])
+        np.testing.assert_allclose(gradient, expected, rtol=1e-6, atol=1e-7, equal_nan=False)
+
+
+def assert_matches_pymc(model):
+    """A bayesharvest model's tape agrees with its ``pymc.Model``."""
+    spec = model.spec()
+    program = program_for(spec)
+    parts = program.unconstrain.run(spec.inputs(), starting_values(program, spec), 1)
+    centre = np.concatenate([part.ravel() for part in parts.values()])
+    assert_program_matches(program, spec.inputs(), model.build(), centre, spec.jitter / 10)
