@@ -1,0 +1,100 @@
+"""Growth curves in the form that the policy simulator steps forward."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.growth.equations import CURVES, RICKER, reference_points
+from bayesharvest.inference.dynamics import Dynamics, Parameters
+from bayesharvest.maths import Array
+
+#: Keeps unchecked growth finite, with room to square it for a variance.
+NO_CEILING = 1e100
+
+
+def step(
+    curve: str,
+    lag: int,
+    parameters: Parameters,
+    state: Array,
+    harvest: Array,
+    noise: Array,
+    covariates: Array,
+) -> Array:
+    """Next season's abundance. With a lag, the state also holds past escapements, latest first."""
+    escapement = np.maximum((state[..., 0] if lag else state) - harvest, 0.0)
+    weather = parameters["sigma"] * noise[..., 0]
+    if parameters["effect"].shape[-1]:
+        weather = weather + (parameters["effect"] * (covariates - parameters["centre"])).sum(-1)
+    log_growth = CURVES[curve].log_growth(state[..., -1] if lag else escapement, parameters)
+    grown = escapement * np.exp(np.minimum(log_growth + weather, 200.0))
+    grown = np.minimum(grown, parameters["ceiling"])
+    if not lag:
+        return grown
+    return np.concatenate([np.stack([grown, escapement], axis=-1), state[..., 1:-1]], axis=-1)
+
+
+def ricker_dynamics(
+    a1: float,
+    a2: float,
+    *,
+    variance: float = 0.0,
+    effects: Mapping[str, float] | None = None,
+    covariates: Mapping[str, Sequence[float] | Array] | None = None,
+    start: float | None = None,
+    label: str = "Ricker growth with fixed coefficients",
+) -> Dynamics:
+    """N[t] = S[t−1]·exp(a1 + a2·S[t−1] + Σ effect·Z[t] + ε), with ε ~ Normal(0, ``variance``).
+
+    The coefficients are taken as known. ``covariates`` gives a series for each of ``effects``, to
+    replay or draw from. The population starts at ``start``, or else at its carrying capacity
+    under mean covariates.
+
+    >>> marten = ricker_dynamics(0.57, -0.0005, effects={"prey": 0.0016},
+    ...                          covariates={"prey": [81, 145, 209]}, variance=0.011)
+    >>> round(float(marten.start[0]))
+    1604
+    """
+    slopes = {
+        name: require_number(f"The effect of {name}", value)
+        for name, value in (effects or {}).items()
+    }
+    series = {name: _series(name, covariates or {}) for name in slopes}
+    for name in covariates or {}:
+        require_choice("covariate with an effect", name, slopes)
+    effect = np.array(list(slopes.values()))
+    centre = np.array([np.nanmean(values) for values in series.values()])
+    r = require_number("a1", a1) + effect @ centre
+    reference = 1 / abs(a2) if require_number("a2", a2) else 1.0
+    values: dict[str, Any] = {
+        "reference": reference,
+        "growth": r + a2 * reference,
+        "density": a2 * reference,
+        "theta": 1.0,
+        "sigma": require_number("The variance", variance, at_least=0) ** 0.5,
+        "effect": effect,
+        "centre": centre,
+        "ceiling": NO_CEILING,
+    }
+    values["K"] = reference_points(RICKER, values)["K"]
+    if start is None and not 0 < values["K"] < np.inf:
+        raise InputError("These coefficients have no carrying capacity to start from. Give start.")
+    first = values["K"] if start is None else require_number("The start", start, above=0)
+    return Dynamics(
+        step=partial(step, "ricker", 0),
+        parameters={name: np.array([value], dtype=float) for name, value in values.items()},
+        start=np.array([first], dtype=float),
+        covariates=series,
+        density_dependent=a2 < 0,
+        label=label,
+    )
+
+
+def _series(name: str, covariates: Mapping[str, Sequence[float] | Array]) -> Array:
+    values = np.asarray(covariates.get(name, ()), dtype=float)
+    if values.ndim != 1 or np.isinf(values).any() or not np.isfinite(values).any():
+        raise InputError(f"The effect of {name} needs a series of numbers for it in covariates.")
+    return values
