@@ -61,6 +61,9 @@ def _evaluate(node: Any, inputs: list[Any]) -> list[Any]:
         if kind in _ALWAYS:
             return _ALWAYS[kind](node, *inputs)
     if not any(map(_symbolic, inputs)):
+        if "Elemwise" in kinds and node.outputs[0].type.dtype.startswith("float"):
+            # NumPy would take the log of a small integer constant in half precision.
+            inputs = [np.asarray(value, dtype=float) for value in inputs]
         return _perform(node, inputs)
     for kind in kinds:
         if kind in _SYMBOLIC:
