@@ -1,5 +1,6 @@
 """Run nutpie's No-U-Turn sampler. The differences between its versions end here."""
 
+import ctypes
 import inspect
 import os
 import warnings
@@ -20,7 +21,7 @@ with warnings.catch_warnings():
     from nutpie.compiled_pyfunc import from_pyfunc
 
 # Below this many operations a gradient is quicker than passing Python's lock between threads.
-_WORTH_THREADS = 4000
+_WORTH_THREADS = 1500
 _STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
@@ -50,6 +51,12 @@ def run_program(
                 break
         return start + shrink * offset
 
+    def thread_density() -> Any:
+        # nutpie calls from its own threads, and CPython builds and destroys a thread state for
+        # each such call, which costs more than a small gradient. This keeps the state alive.
+        ctypes.pythonapi.PyGILState_Ensure()
+        return program.density.gradient_function(inputs)
+
     if not np.isfinite(density(start)[0]):
         raise InputError(
             "The data are impossible at the model's starting values. "
@@ -57,7 +64,7 @@ def run_program(
         )
     compiled = from_pyfunc(
         start.size,
-        lambda: program.density.gradient_function(inputs),
+        thread_density,
         lambda *seeds: lambda point: {"point": point.copy()},
         [np.dtype(float)],
         [start.shape],
