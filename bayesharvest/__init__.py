@@ -8,6 +8,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from bayesharvest.bundled import bundled as bundled
 from bayesharvest.errors import InputError as InputError
 
 if TYPE_CHECKING:
@@ -59,4 +60,4 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     public = [name for part in _SUBPACKAGES for name in __getattr__(part).__all__]
-    return sorted([*public, *_SUBPACKAGES, "InputError"])
+    return sorted([*public, *_SUBPACKAGES, "InputError", "bundled"])

@@ -1,5 +1,6 @@
 """Priors, sampling, the compile cache, and the ``Fit`` that every model returns."""
 
+from bayesharvest.inference.cache import cache_entries, cache_folder, clear_cache
 from bayesharvest.inference.dynamics import Dynamics
 from bayesharvest.inference.estimate import Estimate
 from bayesharvest.inference.fit import Fit
@@ -8,4 +9,15 @@ from bayesharvest.inference.priors import Prior
 from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.storage import load
 
-__all__ = ["Dynamics", "Estimate", "Fit", "Model", "Prior", "Sampling", "load"]
+__all__ = [
+    "Dynamics",
+    "Estimate",
+    "Fit",
+    "Model",
+    "Prior",
+    "Sampling",
+    "cache_entries",
+    "cache_folder",
+    "clear_cache",
+    "load",
+]

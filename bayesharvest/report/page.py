@@ -1,0 +1,147 @@
+"""One offline HTML page from fits and sections."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.errors import InputError
+from bayesharvest.files import require_writable, write_atomically
+from bayesharvest.inference import Fit
+from bayesharvest.inference.cache import library_versions
+from bayesharvest.inference.display import convergence_sentence, estimate_rows, heading
+from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.report.blocks import Figure, Listing, Section
+from bayesharvest.report.style import SIZE
+from bayesharvest.wording import number
+
+_MARK = b'<meta name="generator" content="bayesharvest">'
+# Text stays text, and element names repeat from run to run.
+_SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesharvest", "text.usetex": False}
+
+
+def write_report(
+    path: str | Path,
+    fits: Mapping[str, Fit],
+    *,
+    title: str = "Harvest assessment",
+    sections: Sequence[Section] = (),
+    notes: Sequence[str] = (),
+    lead: Iterable[str] | None = None,
+) -> None:
+    """Write the report of ``fits``, followed by any further ``sections``.
+
+    ``notes`` stand under the title. ``lead`` names the fits whose answers and caveats open the
+    report, all of them by default; the others keep theirs in their own sections.
+    """
+    require_report_path(Path(path))
+    page = render(fits, title=title, sections=sections, notes=notes, lead=lead)
+    write_atomically(Path(path), page.encode())
+
+
+def require_report_path(path: Path) -> None:
+    """Refuse a path that cannot be written, or that holds anything but an earlier report."""
+    require_writable(path)
+    if path.exists() and path.stat().st_size:
+        with path.open("rb") as file:
+            if _MARK not in file.read(1000):
+                raise InputError(
+                    f"{path}: exists and is not one of our reports, so it is left alone."
+                )
+
+
+def sections_of(fits: Mapping[str, Fit]) -> list[Section]:
+    """Each fit's section, as its family writes it, with the fit's warnings and estimates."""
+    import pandas as pd
+
+    sections = []
+    for name, fit in fits.items():
+        module = f"bayesharvest.report.{fit.model.family}"
+        own = import_module(module).section(fit) if find_spec(module) else Section(fit.model.title)
+        rows = pd.DataFrame(estimate_rows(fit), columns=["Quantity", "Estimate"])
+        sections.append(
+            replace(
+                own,
+                title=own.title
+                if name in (own.title, fit.model.title)
+                else f"{own.title} ({name})",
+                answer=[text if fit.converged else f"NOT CONVERGED: {text}" for text in own.answer],
+                caveats=list(dict.fromkeys([*fit.warnings, *own.caveats])),
+                text=[*own.text, *(f"Read {table.describe()}" for table in fit.model.tables())],
+                tables=[Listing(heading(fit), rows), *own.tables],
+            )
+        )
+    return sections
+
+
+def render(
+    fits: Mapping[str, Fit],
+    *,
+    title: str = "Harvest assessment",
+    sections: Sequence[Section] = (),
+    notes: Sequence[str] = (),
+    lead: Iterable[str] | None = None,
+) -> str:
+    """The page that ``write_report`` writes."""
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    leading = set(fits if lead is None else lead)
+    own = sections_of(fits)
+    opening = [s for name, s in zip(fits, own, strict=True) if name in leading] + list(sections)
+    everything = [*own, *sections]
+
+    def gathered(part: str, among: Sequence[Section]) -> list[str]:
+        return list(dict.fromkeys(text for section in among for text in getattr(section, part)))
+
+    environment = Environment(
+        loader=PackageLoader("bayesharvest.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(image=_image, cell=_cell, convergence=convergence_sentence)
+    return environment.get_template("page.html").render(
+        title=title,
+        notes=notes,
+        failed=[name for name, fit in fits.items() if not fit.converged],
+        not_converged=NOT_CONVERGED,
+        answers=gathered("answer", opening),
+        caveats=gathered("caveats", opening),
+        sections=everything,
+        bayesian={name: fit for name, fit in fits.items() if fit.method == "bayes"},
+        methods=gathered("methods", everything),
+        references=sorted(gathered("references", everything)),
+        versions=next((fit.versions for fit in fits.values()), library_versions()),
+    )
+
+
+def _image(figure: Figure) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure as Canvas
+
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_SVG), warnings.catch_warnings():
+        # The browser supplies the glyphs that Matplotlib's font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        canvas = Canvas(figsize=SIZE, layout="constrained")
+        figure.draw(canvas.subplots())
+        canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _cell(value: Any) -> str:
+    if type(value).__name__.startswith("bool"):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return str(value)
+    if isinstance(value, Real):
+        return "–" if math.isnan(value) else number(float(value))
+    return "–" if value is None else str(value)

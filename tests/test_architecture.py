@@ -1,0 +1,78 @@
+"""The direction of imports, and what must stay unimported."""
+
+import ast
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+import bayesharvest as bh
+
+PACKAGE = Path(bh.__file__).parent
+LAYERS = [*bh._SUBPACKAGES, "cli"]
+HEAVY = ("pymc", "pytensor", "nutpie", "numba", "arviz", "xarray", "matplotlib", "scipy", "pandas")
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer(name):
+    """Top-level modules come before every subpackage. A public name belongs to its owner."""
+    if name in LAYERS:
+        return LAYERS.index(name)
+    owners = [part for part in bh._SUBPACKAGES if name in getattr(bh, part).__all__]
+    return LAYERS.index(owners[0]) if owners else -1
+
+
+def test_imports_point_only_backwards():
+    forwards = []
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0]
+        if own in ("__init__.py", "__main__.py"):
+            continue
+        for name in imported(path):
+            parts = name.split(".")
+            if parts[0] == "bayesharvest" and parts[1:] and layer(parts[1]) > layer(own):
+                forwards.append(f"{path.relative_to(PACKAGE)} imports {name}")
+    assert not forwards
+
+
+def test_public_names_are_unique_and_exist():
+    names = [name for part in bh._SUBPACKAGES for name in getattr(bh, part).__all__]
+    assert [name for name, count in Counter(names).items() if count > 1] == []
+    assert all(not isinstance(getattr(bh, name), type(bh)) for name in names)
+
+
+def loaded_after(code):
+    script = f"import sys\n{code}\nprint(*(m for m in {HEAVY!r} if m in sys.modules))"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.splitlines()[-1].split())
+
+
+def test_importing_everything_loads_no_heavy_library():
+    commands = "[__import__('bayesharvest.cli.' + name) for name in COMMANDS]"
+    code = f"from bayesharvest import *\nfrom bayesharvest.cli.program import COMMANDS\n{commands}"
+    assert loaded_after(code) == set()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "reconstruct marten_harvest.csv --aged-fraction 0.53 --remainder older --survival 0.87",
+        "surplus simulated_catch.csv --dynamics observation",
+    ],
+)
+def test_point_estimates_never_import_pymc(words):
+    command, name, *options = words.split()
+    arguments = [command, str(bh.bundled("data", name)), *options, "--method", "point"]
+    code = f"from bayesharvest.cli import main\nassert main({arguments!r}) == 0"
+    assert not loaded_after(code) & {"pymc", "pytensor", "nutpie"}
