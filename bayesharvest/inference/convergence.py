@@ -16,7 +16,7 @@ def diagnose(variables: Iterable[Array], diverging: Array) -> dict[str, Any]:
     from arviz_stats.base import array_stats
 
     table = np.concatenate([v.reshape(*v.shape[:2], -1) for v in variables], axis=-1)
-    moving = np.ptp(table, axis=(0, 1)) > 0
+    moving = np.ptp(table, axis=(0, 1)) != 0
     table = np.ascontiguousarray(np.moveaxis(table[..., moving], -1, 0))
     with np.errstate(all="ignore"):
         rhat = array_stats.rhat(table) if moving.any() else np.inf

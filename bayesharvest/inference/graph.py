@@ -42,31 +42,27 @@ class Graph:
 
     def prior(self, name: str, dims: Dims = ()) -> Value:
         """A parameter with the prior of this name, independent along ``dims``."""
-        values = self._input(f"{name}_prior")
-        a, b = values[0], values[-1]
+        family, (a, b) = self._spec.priors[name].family, self._prior_values(name)
         where = self._placed(dims)
-        match self._spec.priors[name].family:
-            case "fixed":
-                return self.record(name, pt.broadcast_to(a, self._shape(dims)), dims)
-            case "normal":
-                return pm.Normal(name, a, b, **where)
-            case "lognormal":
-                return pm.LogNormal(name, a, b, **where)
-            case "half_normal":
-                return pm.HalfNormal(name, a, **where)
-            case "exponential":
-                return pm.Exponential(name, 1 / a, **where)
-            case "gamma":
-                return pm.Gamma(name, a, b, **where)
-            case "beta":
-                return pm.Beta(name, a, b, **where)
-            case "uniform":
-                return pm.Uniform(name, a, b, **where)
-            case "log_uniform":
-                bounds = pm.distributions.transforms.Interval(bounds_fn=lambda *args: args[-2:])
-                return pm.CustomDist(name, a, b, **_LOG_UNIFORM, default_transform=bounds, **where)
-        positive = pm.distributions.transforms.log
-        return pm.CustomDist(name, a, b, **_GAMMA_PRECISION, default_transform=positive, **where)
+        if family == "fixed":
+            return self.record(name, pt.broadcast_to(a, self._shape(dims)), dims)
+        if family in _CUSTOM:
+            return pm.CustomDist(name, a, b, **_CUSTOM[family], **where)
+        kind, arguments = _in_pymc(family, a, b)
+        return kind(name, *arguments, **where)
+
+    def prior_on(self, name: str, value: Value) -> Value:
+        """Give the prior of this name to a single computed ``value``.
+
+        This is for a change of variables, whose Jacobian the caller adds with ``density``.
+        """
+        family, (a, b) = self._spec.priors[name].family, self._prior_values(name)
+        if family in _CUSTOM:
+            self.density(f"{name}_density", _CUSTOM[family]["logp"](value, a, b))
+        else:
+            kind, arguments = _in_pymc(family, a, b)
+            self.density(f"{name}_density", pm.logp(kind.dist(*arguments), value))
+        return self.record(name, value)
 
     def standard_normal(self, name: str, dims: Dims = ()) -> Value:
         """Unit deviations, for a non-centred effect."""
@@ -95,6 +91,10 @@ class Graph:
             spread = pt.broadcast_to(value, observed.values.shape)
             self.extras[f"{name}:{key}"] = (spread, observed.dims)
 
+    def _prior_values(self, name: str) -> tuple[Value, Value]:
+        values = self._input(f"{name}_prior")
+        return values[0], values[-1]
+
     def _input(self, name: str) -> Value:
         if name not in self.model.named_vars:
             pm.Data(name, self._inputs[name], shape=self._inputs[name].shape)
@@ -111,13 +111,39 @@ def _as_tuple(dims: Dims) -> tuple[str, ...]:
     return (dims,) if isinstance(dims, str) else dims
 
 
-_LOG_UNIFORM = {
-    "logp": lambda x, a, b: -pt.log(x) - pt.log(pt.log(b / a)),
-    "random": lambda a, b, rng, size: np.exp(rng.uniform(np.log(a), np.log(b), size)),
-    "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(a * b)),
-}
-_GAMMA_PRECISION = {
-    "logp": lambda x, a, b: pm.logp(pm.Gamma.dist(a, b), 1 / x**2) + pt.log(2 / x**3),
-    "random": lambda a, b, rng, size: rng.gamma(a, 1 / b, size) ** -0.5,
-    "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(b / a)),
+def _in_pymc(family: str, a: Value, b: Value) -> tuple[Any, tuple[Value, ...]]:
+    return {
+        "normal": (pm.Normal, (a, b)),
+        "lognormal": (pm.LogNormal, (a, b)),
+        "half_normal": (pm.HalfNormal, (a,)),
+        "exponential": (pm.Exponential, (1 / a,)),
+        "gamma": (pm.Gamma, (a, b)),
+        "beta": (pm.Beta, (a, b)),
+        "uniform": (pm.Uniform, (a, b)),
+    }[family]
+
+
+def _log_uniform_density(x: Value, a: Value, b: Value) -> Value:
+    return pt.where((a <= x) & (x <= b), -pt.log(x) - pt.log(pt.log(b / a)), -np.inf)
+
+
+def _gamma_precision_density(x: Value, a: Value, b: Value) -> Value:
+    return a * pt.log(b) - pt.gammaln(a) + np.log(2) - (2 * a + 1) * pt.log(x) - b / x**2
+
+
+_CUSTOM: dict[str, dict[str, Any]] = {
+    "log_uniform": {
+        "logp": _log_uniform_density,
+        "random": lambda a, b, rng, size: np.exp(rng.uniform(np.log(a), np.log(b), size)),
+        "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(a * b)),
+        "default_transform": pm.distributions.transforms.Interval(
+            bounds_fn=lambda *arguments: arguments[-2:]
+        ),
+    },
+    "gamma_precision": {
+        "logp": _gamma_precision_density,
+        "random": lambda a, b, rng, size: rng.gamma(a, 1 / b, size) ** -0.5,
+        "support_point": lambda x, size, a, b: pt.full_like(x, pt.sqrt(b / a)),
+        "default_transform": pm.distributions.transforms.log,
+    },
 }

@@ -169,7 +169,8 @@ class Model(ABC):
         """New observations for each draw, in every cell, missing and held-out ones included."""
         from bayesharvest.inference.predictive import replicate
 
-        return replicate(self.spec(), draws, np.random.default_rng(seed))
+        # A stream of its own, in case the draws were made with the same seed.
+        return replicate(self.spec(), draws, np.random.default_rng([seed, 1]))
 
     def pointwise(self, draws: "xr.Dataset") -> "xr.DataArray":
         """The log density of each year's observations given a draw and the other years seen.

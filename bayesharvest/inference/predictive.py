@@ -49,7 +49,9 @@ def prior_draws(
     rng: np.random.Generator,
 ) -> xr.Dataset:
     program = program_for(spec)
-    values = {name: prior.draw(rng, count) for name, prior in spec.priors.items() if prior.is_fixed}
+    values = {
+        name: p.draw(rng, count) for name, p in spec.priors.items() if name not in program.free
+    }
     for name, shape in program.free.items():
         if name in spec.priors:
             values[name] = spec.priors[name].draw(rng, (count, *shape))

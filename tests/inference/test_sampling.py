@@ -1,0 +1,146 @@
+"""The sampler against closed forms."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from toy import Mean
+
+from bayesharvest import InputError, Prior
+from bayesharvest.inference.convergence import diagnose, faults
+
+pytestmark = pytest.mark.stack
+Y = np.array([1.0, 2.5, np.nan, 4.0, 3.0])
+
+
+def exact(y, extra_precision=0.0, extra_mean=0.0):
+    precision = 1 / 100 + np.isfinite(y).sum() / 4 + extra_precision
+    return stats.norm(
+        (np.nansum(y) / 4 + extra_precision * extra_mean) / precision, precision**-0.5
+    )
+
+
+def assert_close(fit, truth):
+    draws = fit.draws("mean")
+    assert draws.mean() == pytest.approx(truth.mean(), abs=0.12 * truth.std())
+    assert draws.std() == pytest.approx(truth.std(), rel=0.08)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return Mean(Y).fit()
+
+
+def test_the_posterior_is_the_conjugate_one(fit):
+    assert_close(fit, exact(Y))
+    assert fit.converged
+    assert not fit.diagnostics["retried"]
+    assert fit["double"].upper == pytest.approx(2 * fit["mean"].upper)
+
+
+def test_holding_a_year_out_is_the_same_as_not_having_it():
+    missing = np.where(np.arange(5) == 3, np.nan, Y)
+    np.testing.assert_array_equal(
+        Mean(Y).without([2003]).fit().draws("mean"), Mean(missing).fit().draws("mean")
+    )
+
+
+def test_draws_depend_on_the_seed_and_not_on_the_cores(fit):
+    np.testing.assert_array_equal(fit.draws("mean"), Mean(Y).fit(cores=2).draws("mean"))
+    assert not np.array_equal(fit.draws("mean"), Mean(Y).fit(seed=2).draws("mean"))
+
+
+def test_pointwise_scores_the_years_seen(fit):
+    scores = fit.model.pointwise(fit.posterior)
+    assert scores.year.to_numpy().tolist() == [2000, 2001, 2003, 2004]
+    expected = stats.norm(fit.posterior["mean"], 2).logpdf(4.0)
+    np.testing.assert_allclose(scores.sel(year=2003), expected)
+
+
+def test_prior_predictions_have_the_closed_form_spread():
+    model = Mean(Y, priors={"sd": 10})
+    new = model.replicate(model.prior_draws(20_000), seed=2)["y"]
+    np.testing.assert_allclose(new.std(("chain", "draw")), 200**0.5, rtol=0.03)
+
+
+def test_one_seed_does_not_tie_new_data_to_the_prior_draws():
+    model = Mean(Y[:1])
+    draws = model.prior_draws(5000, seed=3)
+    noise = model.replicate(draws, seed=3)["y"].squeeze() - draws["mean"].squeeze()
+    assert abs(stats.spearmanr(noise, draws["mean"].squeeze()).statistic) < 0.05
+
+
+def test_a_short_run_is_retried_once_and_says_so():
+    fit = Mean(Y).fit(draws=150)
+    assert fit.diagnostics["retried"]
+    assert fit.posterior.sizes["draw"] == 300
+    assert any("repeated" in text for text in fit.warnings)
+
+
+def test_a_fit_that_still_fails_is_marked():
+    fit = Mean(Y).fit(draws=15)
+    assert not fit.converged
+    assert repr(fit).startswith("NOT CONVERGED")
+    assert fit.to_json()["converged"] is False
+
+
+def test_each_convergence_check_fires_alone():
+    good = np.random.default_rng(0).normal(size=(4, 1000))
+    none = np.zeros(4000, dtype=bool)
+    assert faults(diagnose([good, np.ones((4, 1000))], none)) == []
+    assert "divergent" in faults(diagnose([good], np.arange(4000) == 7))[0]
+    assert "R-hat" in faults(diagnose([good * np.array([[1], [1], [1], [3]])], none))[0]
+    assert "sample size" in faults(diagnose([np.tile(good[:1, :40], (4, 2))], none))[-1]
+    assert faults(diagnose([good, np.full((4, 1000), np.nan)], none))
+
+
+def log_mean_graph(g):
+    log_mean = g.states("log_mean")
+    mean = g.prior_on("mean", g.pt.exp(log_mean))
+    g.density("jacobian", log_mean)
+    g.observe("y", mu=mean, sigma=g.prior("sd"))
+
+
+@dataclass(frozen=True, eq=False)
+class LogMean(Mean):
+    def specify(self):
+        return replace(super().specify(), graph=log_mean_graph)
+
+
+def test_a_prior_on_a_computed_value():
+    fit = LogMean(np.array([np.nan]), priors={"mean": Prior.gamma(9, 2)}).fit()
+    assert_close(fit, stats.gamma(9, scale=0.5))
+
+
+def test_a_user_adds_a_likelihood():
+    import pymc as pm
+
+    model = Mean(Y)
+    with model.build() as extended:
+        survey = pm.Normal("survey", extended["mean"], 0.6)
+        pm.Normal("reading", survey, 0.8, observed=6.0)
+    fit = model.fit(pymc_model=extended)
+    assert_close(fit, exact(Y, 1.0, 6.0))
+    assert fit.extended
+    assert "survey" in fit.posterior
+
+
+@pytest.mark.slow
+def test_an_addition_that_no_tape_can_hold_is_compiled_by_nutpie():
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    model = Mean(Y)
+    with model.build() as extended:
+        pm.Normal("reading", pt.sinh(pt.arcsinh(extended["mean"])), 1.0, observed=6.0)
+    assert_close(model.fit(pymc_model=extended), exact(Y, 1.0, 6.0))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"drawz": 5}, "Did you mean 'draws'"), ({"seed": -1}, "seed"), ({"chains": 1}, "at least 2")],
+)
+def test_bad_settings_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        Mean(Y).fit(**options)
