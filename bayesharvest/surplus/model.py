@@ -1,0 +1,281 @@
+"""Surplus production through time, with or without process error."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.inference import Dynamics, Fit, Model, Prior, Sampling
+from bayesharvest.inference.likelihoods import LOGNORMAL
+from bayesharvest.inference.spec import Observed, Spec
+from bayesharvest.maths import Array
+from bayesharvest.surplus import latent, priors, review, stock
+from bayesharvest.surplus.equations import CURVES, log_index
+from bayesharvest.surplus.graph import catchability_names, dynamic_graph
+from bayesharvest.surplus.series import (
+    EFFORT,
+    Indices,
+    choose_indices,
+    listed,
+    missing_catches,
+    require_catch_table,
+)
+from bayesharvest.tables import CatchTable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+DYNAMICS = {"state-space": "state-space", "observation": "observation-error"}
+_LABELS = {
+    "msy": "Maximum sustainable yield (MSY)",
+    "r": "Growth rate r",
+    "K": "Carrying capacity K",
+    "harvest_rate_msy": "Harvest rate at MSY",
+    "effort_msy": "Effort at MSY",
+    "biomass_msy": "Biomass at MSY",
+    "biomass": "Biomass",
+    "depletion": "Biomass as a share of K",
+    "harvest_rate": "Harvest rate",
+    "b_over_bmsy": "B/B_MSY",
+    "f_over_fmsy": "F/F_MSY",
+    "q": "Catchability q",
+}
+_LABELS_IF_ESTIMATED = {
+    "shape": "Shape m",
+    "initial_depletion": "Initial share of K",
+    "hyperstability": "Power of the index (below 1 is hyperstable)",
+    "creep": "Yearly drift in log catchability",
+    "process_sd": "Process error (SD of log)",
+    "observation_sd": "Index error beyond any stated (SD of log)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DynamicSurplus(Model):
+    """B[t+1] = (B[t] + P(B[t]) − C[t])·exp(process error), with index = q·B[t]·exp(error).
+
+    ``curve`` is ``"schaefer"``, ``"fox"`` or ``"pella"``. ``dynamics="observation"`` leaves the
+    process error out, as ``fit("point")`` always does. Both errors have a median of 1.
+
+    ``initial_depletion`` is the first year's B/K: a number, an interval, a prior or ``"free"``.
+    ``resilience`` sets the prior of r: ``"very-low"``, ``"low"``, ``"medium"`` or ``"high"``.
+    ``indices`` picks indices by name, where ``"effort"`` means catch per effort. ``drift`` gives
+    catchability a steady trend and ``hyperstability`` makes the index a power of biomass: each
+    is true for all indices, or names some. ``catch_sd`` is the SD of the log of a reported catch.
+
+    Meyer & Millar (1999) give the state-space model, and Polacheck et al. (1993) the other.
+    """
+
+    table: CatchTable
+    curve: str = "schaefer"
+    dynamics: str = "state-space"  # type: ignore[assignment]
+    initial_depletion: Any = field(default=1.0, kw_only=True)
+    resilience: str | None = field(default=None, kw_only=True)
+    indices: Sequence[str] = field(default=(), kw_only=True)
+    drift: bool | Sequence[str] = field(default=False, kw_only=True)
+    hyperstability: bool | Sequence[str] = field(default=False, kw_only=True)
+    catch_sd: float = field(default=0.0, kw_only=True)
+
+    family = "surplus"
+    trajectory = "biomass"
+    sampling = Sampling(target_accept=0.95)
+
+    def __post_init__(self) -> None:
+        require_catch_table(self.table)
+        require_choice("curve", self.curve, CURVES)
+        require_choice("dynamics", self.dynamics, DYNAMICS)
+        require_number("catch_sd", self.catch_sd, at_least=0, at_most=1)
+        for name in ("indices", "drift", "hyperstability"):
+            given = getattr(self, name)
+            if isinstance(given, str):
+                object.__setattr__(self, name, (given,))
+            elif not isinstance(given, list | tuple if name == "indices" else list | tuple | bool):
+                raise InputError(f"{name} takes the names of indices, not {given!r}.")
+        if self.resilience is not None:
+            chosen = priors.resilience_class(self.resilience)
+            require_choice("resilience", chosen, priors.RESILIENCE)
+            if "r" in self.priors:
+                raise InputError("Give a resilience class or a prior on r, not both.")
+        source = self.table.source
+        if (missing := missing_catches(self.table)).size:
+            raise InputError(
+                f"{source} has no catch for {listed(missing)}. A dynamic model needs every "
+                "year's catch: give your best figure, or 0 where there was none."
+            )
+        if not self.table.catch.any():
+            raise InputError(f"{source}: every catch is zero, so nothing scales the stock.")
+        if (count := np.isfinite(self.series.values).any(axis=1).sum()) < 3:
+            raise InputError(f"{source} needs an index in at least 3 years, and has {count}.")
+        for name, prior in self.spec().priors.items():
+            if prior.is_fixed and name != "creep":
+                require_number(name, prior.parameters[0], above=0)
+
+    @cached_property
+    def series(self) -> Indices:
+        """The indices that are fitted."""
+        return choose_indices(self.table, self.indices)
+
+    @property
+    def title(self) -> str:
+        return f"{CURVES[self.curve]} {DYNAMICS[self.dynamics]} model"
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return ("msy", "r", "K", "b_over_bmsy")
+
+    def reported(self) -> dict[str, str]:
+        labels = dict(_LABELS)
+        if self.table.effort is None and len(self.series.names) > 1:
+            del labels["effort_msy"]
+        elif self.table.effort is None:
+            labels["effort_msy"] += " (as catch ÷ index)"
+        estimated = {name for name, prior in self.spec().priors.items() if not prior.is_fixed}
+        return labels | {k: v for k, v in _LABELS_IF_ESTIMATED.items() if k in estimated}
+
+    def affected(self, option: bool | Sequence[str]) -> Array:
+        """1 for each index that ``drift`` or ``hyperstability`` applies to, and 0 for the rest."""
+        if isinstance(option, bool):
+            return np.full(len(self.series.names), float(option))
+        for name in option:
+            require_choice("fitted index", name, self.series.names)
+        return np.isin(self.series.names, option).astype(float)
+
+    def specify(self) -> Spec:
+        catch, series = self.table.catch, self.series
+        chosen = self._default_priors()
+        data = {"catch": catch}
+        if series.errors.any():
+            data["errors"] = series.errors
+        if "creep" in chosen:
+            data["drifting"] = self.affected(self.drift)
+        if "hyperstability" in chosen:
+            data["hyperstable"] = self.affected(self.hyperstability)
+        capacity = Prior.parse(self.priors.get("K", chosen["K"]))
+        return Spec(
+            dynamic_graph,
+            coords={"year": self.table.years, "series": series.names},
+            priors=chosen,
+            observed={"index": Observed(series.values, ("year", "series"), LOGNORMAL)},
+            data=data,
+            options={
+                "curve": self.curve,
+                "spacing": latent.spacing(self),
+                # A prior with limits of its own would be a hard edge for a K that is solved.
+                "solve_capacity": capacity.support == (0, math.inf),
+            },
+            start=latent.starting_values(self, capacity),
+        )
+
+    def _default_priors(self) -> dict[str, Prior]:
+        catch, series = self.table.catch, self.series
+        chosen = {
+            "r": priors.growth_prior(self.curve, self.resilience, self.priors.get("shape")),
+            "K": priors.capacity_prior(catch),
+            "initial_depletion": priors.depletion_prior(self.initial_depletion),
+        }
+        for name, index in zip(catchability_names(len(series.names)), series.values.T, strict=True):
+            chosen[name] = priors.catchability_prior(index, catch)
+        optional = {
+            "observation_sd": (True, priors.OBSERVATION_SD),
+            "process_sd": (self.dynamics == "state-space", priors.PROCESS_SD),
+            "shape": (self.curve == "pella", priors.SHAPE),
+            "creep": (self.affected(self.drift).any(), priors.CREEP),
+            "hyperstability": (self.affected(self.hyperstability).any(), priors.HYPERSTABILITY),
+            "catch_sd": (self.catch_sd > 0, Prior.fixed(self.catch_sd)),
+        }
+        return chosen | {name: prior for name, (used, prior) in optional.items() if used}
+
+    def fit(self, method: str = "bayes", **settings: Any) -> Fit:  # type: ignore[override]
+        if method == "bayes":
+            review.require_possible_catches(self)
+        return super().fit(method, **settings)
+
+    def point(self) -> Fit:
+        from bayesharvest.surplus.point import maximum_likelihood
+
+        return maximum_likelihood(self)
+
+    def index_terms(self, values: Mapping[str, Array]) -> tuple[Array, Array]:
+        """The power and the creep of each index, (..., series)."""
+        one = np.ones_like(values["r"])
+        power = (values.get("hyperstability", one) - 1)[..., None]
+        creep = values.get("creep", 0 * one)[..., None]
+        return 1 + power * self.affected(self.hyperstability), creep * self.affected(self.drift)
+
+    def quantities(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """Reference points and yearly status, for parameters with any leading axes."""
+        found = stock.quantities(self.curve, values, self.table.catch)
+        names, effort = self.series.names, self.table.effort
+        if EFFORT in names or (effort is None and len(names) == 1):
+            at = names.index(EFFORT) if EFFORT in names else 0
+            q = values["q"][..., at] if len(names) > 1 else values["q"]
+            depletion = np.log(found["biomass_msy"] / values["K"])
+            power = self.index_terms(values)[0][..., at]
+            cpue = np.exp(log_index(depletion, q, values["K"], power, 0.0, 0.0))
+            found["effort_msy"] = found["msy"] / cpue
+        elif effort is not None and (fished := (effort > 0) & (self.table.catch > 0)).any():
+            needed = np.log(effort[fished] / found["harvest_rate"][..., fished]).mean(axis=-1)
+            found["effort_msy"] = found["harvest_rate_msy"] * np.exp(needed)
+        return found
+
+    def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
+        found = self.quantities({str(name): array.to_numpy() for name, array in draws.items()})
+        dims = ("chain", "draw", "year")
+        return draws.assign({name: (dims[: array.ndim], array) for name, array in found.items()})
+
+    def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
+        return latent.draw_states(self, values, rng)
+
+    def pointwise(self, draws: "xr.Dataset") -> "xr.DataArray":
+        if self.dynamics == "observation":
+            return super().pointwise(draws)
+        return latent.pointwise(self, draws)
+
+    @property
+    def scoring(self) -> str:
+        text = "Each year's indices are held out together, and its catch stays known."
+        if self.dynamics == "observation":
+            return text
+        return f"{text} Biomass is integrated out, by a Kalman smoother about each draw."
+
+    def statistics(self, fit: Fit) -> dict[str, Any]:
+        return review.status(fit)
+
+    def caveats(self, fit: Fit) -> list[str]:
+        return [*review.posterior_caveats(fit), *review.common_caveats(fit)]
+
+    def projection(self, fit: Fit) -> Dynamics:
+        """What the policy simulator steps forward, from the year after the last catch."""
+        names = ["r", "K", "shape"] if self.curve == "pella" else ["r", "K"]
+        parameters = {name: self.values_of(fit, name) for name in names}
+        if not np.isfinite(parameters["K"]).all():
+            raise InputError(f"This fit of the {self.title} has no finite K to simulate.")
+        noisy = self.dynamics == "state-space"
+        parameters["process_sd"] = fit.draws("process_sd") if noisy else 0 * parameters["r"]
+        if "effort_msy" in fit.estimates:
+            parameters["q"] = fit.draws("harvest_rate_msy") / fit.draws("effort_msy")
+        depletion = fit.draws("depletion")[:, -1]
+        production = stock.Production(self.curve, parameters["r"], parameters.get("shape"))
+        left = production.left(depletion, depletion * fit.draws("harvest_rate")[:, -1])
+        noise = np.random.default_rng(fit.seed or 0).standard_normal(len(left))
+        return Dynamics(
+            step=partial(stock.step, self.curve),
+            parameters=parameters,
+            start=parameters["K"] * left * np.exp(parameters["process_sd"] * noise),
+            first_year=int(self.table.years[-1]) + 1,
+            last_harvest=float(self.table.catch[-1]),
+            counts_animals=False,
+            label=self.title,
+            warnings=() if noisy else (review.NO_PROCESS_ERROR,),
+        )
+
+    def values_of(self, fit: Fit, name: str) -> Array:
+        """A parameter's draws, whether it was estimated or fixed."""
+        prior = self.spec().priors.get(name)
+        if prior is not None and prior.is_fixed:
+            return np.full(len(fit.draws("msy")), prior.parameters[0])
+        return fit.draws(name)

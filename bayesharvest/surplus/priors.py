@@ -1,0 +1,71 @@
+"""Default priors of the dynamic models. Those with units scale with the data."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_number
+from bayesharvest.inference import Prior
+from bayesharvest.maths import Array
+from bayesharvest.surplus.equations import SHAPES
+
+#: The interval of Schaefer's r for each resilience class.
+RESILIENCE = {
+    "very-low": (0.015, 0.1),
+    "low": (0.05, 0.5),
+    "medium": (0.2, 0.8),
+    "high": (0.6, 1.5),
+}
+TYPICAL_SHAPE = 1.5
+SHAPE = Prior.lognormal(TYPICAL_SHAPE, 0.45)
+FREE_DEPLETION = Prior.gamma(4, 5.5)
+PROCESS_SD = Prior.lognormal(0.07, 0.5)
+OBSERVATION_SD = Prior.lognormal(0.17, 0.55)
+HYPERSTABILITY = Prior.lognormal(0.8, 0.3)
+CREEP = Prior.normal(0.0, 0.02)
+
+
+def resilience_class(name: str) -> str:
+    return str(name).strip().lower().replace(" ", "-").replace("_", "-")
+
+
+def growth_prior(curve: str, resilience: str | None, shape_prior: Any = None) -> Prior:
+    """A prior on r that gives every curve the same prior on the harvest rate at MSY, r/m.
+
+    The default spans whales to anchovies, and has a light upper tail because the yearly step
+    turns chaotic above r = 2.
+    """
+    shape = SHAPES.get(curve, TYPICAL_SHAPE)
+    if curve == "pella" and shape_prior is not None:
+        given = Prior.parse(shape_prior).require_within("shape", 0)
+        shape = require_number("shape", given.quantile(0.5), above=0)
+    if resilience is None:
+        return Prior.gamma(1.5, 5 * 2 / shape)
+    lower, upper = RESILIENCE[resilience_class(resilience)]
+    return Prior.between(lower * shape / 2, upper * shape / 2)
+
+
+def typical_capacity(catch: Array) -> float:
+    """A fast stock is some ten times its peak catch, and a slow one nearer its total catch."""
+    return float(max(10 * catch.max(), catch.sum() / 2))
+
+
+def capacity_prior(catch: Array) -> Prior:
+    return Prior.lognormal(typical_capacity(catch), 1.2)
+
+
+def catchability_prior(index: Array, catch: Array) -> Prior:
+    """So wide that it says next to nothing about biomass."""
+    return Prior.lognormal(float(np.nanmedian(index)) / (0.6 * typical_capacity(catch)), 4.0)
+
+
+def depletion_prior(given: Any) -> Prior:
+    """From a number, an interval, a prior or ``"free"``."""
+    if isinstance(given, str):
+        if given != "free":
+            raise InputError(f"initial_depletion must be a number or 'free', not '{given}'.")
+        return FREE_DEPLETION
+    prior = Prior.parse(given)
+    if prior.is_fixed:
+        require_number("initial_depletion, a share of K,", prior.parameters[0], above=0, at_most=2)
+    return prior.require_within("initial_depletion", 0)
