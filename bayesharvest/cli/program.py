@@ -39,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     log = logging.getLogger("bayesharvest")
     progress = logging.StreamHandler(sys.stderr)
+    usual = log.level, log.propagate
     log.addHandler(progress)
     log.setLevel(logging.INFO)
     log.propagate = False
@@ -54,6 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     finally:
         log.removeHandler(progress)
+        log.setLevel(usual[0])
+        log.propagate = usual[1]
 
 
 def _run(words: list[str]) -> int:

@@ -127,14 +127,16 @@ def test_a_user_adds_a_likelihood():
 
 
 @pytest.mark.slow
-def test_an_addition_that_no_tape_can_hold_is_compiled_by_nutpie():
+def test_an_addition_that_no_tape_can_hold_is_compiled_by_nutpie(caplog):
     import pymc as pm
     import pytensor.tensor as pt
 
     model = Mean(Y)
     with model.build() as extended:
-        pm.Normal("reading", pt.sinh(pt.arcsinh(extended["mean"])), 1.0, observed=6.0)
-    assert_close(model.fit(pymc_model=extended), exact(Y, 1.0, 6.0))
+        pm.Normal("reading", extended["mean"] + 1e-6 * pt.sin(extended["mean"]), 1.0, observed=6.0)
+    with caplog.at_level("INFO", "bayesharvest"):
+        assert_close(model.fit(pymc_model=extended), exact(Y, 1.0, 6.0))
+    assert "Compiling with nutpie" in caplog.text
 
 
 @pytest.mark.parametrize(
