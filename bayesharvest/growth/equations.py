@@ -75,7 +75,7 @@ def _logistic(x: Value, density: Value, theta: Value) -> Value:
     return log(maximum(multiplier, _LOGISTIC_TAIL)) + minimum(multiplier / _LOGISTIC_TAIL - 1, 0.0)
 
 
-EXPONENTIAL = Curve(lambda x, d, theta: 0 * x, lambda r, theta: 0 * r, lambda a, d, theta: a)
+EXPONENTIAL = Curve(lambda x, d, theta: 0 * d * x, lambda r, theta: 0 * r, lambda a, d, theta: a)
 RICKER = Curve(_ricker, lambda r, theta: -r, lambda a, d, theta: a - d)
 THETA_RICKER = Curve(_theta_ricker, lambda r, theta: -r * theta, lambda a, d, theta: a - d / theta)
 GOMPERTZ = Curve(_gompertz, lambda r, theta: -r, lambda a, d, theta: -d)

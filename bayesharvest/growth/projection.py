@@ -2,17 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.growth.equations import CURVES, RICKER, reference_points
+from bayesharvest.growth.posterior import parameters as sampled
+from bayesharvest.growth.process import run_forward
+from bayesharvest.inference import Fit
 from bayesharvest.inference.dynamics import Dynamics, Parameters
 from bayesharvest.maths import Array
+from bayesharvest.wording import number, percent
+
+if TYPE_CHECKING:
+    from bayesharvest.growth.model import GrowthModel
 
 #: Keeps unchecked growth finite, with room to square it for a variance.
 NO_CEILING = 1e100
+#: The default ceiling, as a multiple of the largest recorded abundance.
+HEADROOM = 3.0
 
 
 def step(
@@ -35,6 +44,78 @@ def step(
     if not lag:
         return grown
     return np.concatenate([np.stack([grown, escapement], axis=-1), state[..., 1:-1]], axis=-1)
+
+
+def fitted_parameters(model: "GrowthModel", fit: Fit) -> dict[str, Array]:
+    """The parameters of a fit by either method, as (draw, entry). A point fit has one draw."""
+    if fit.method == "bayes":
+        values = sampled(model, fit.posterior)
+    else:
+        values = {name: np.atleast_2d(v) for name, v in fit.statistics["parameters"].items()}
+        values["covariate_deviation"] = np.zeros((1, model.series.unknown_covariates.sum()))
+        values["lag_deviation"] = np.zeros((1, model.series.unknown_lags.sum()))
+    ones = np.ones_like(values["sigma"])
+    return {"effect_per_sd": ones[:, :0]} | {name: ones * value for name, value in values.items()}
+
+
+def fitted_dynamics(model: "GrowthModel", fit: Fit) -> Dynamics:
+    """A fit's draws, standing before the first season whose harvest is not recorded."""
+    series, values = model.series, fitted_parameters(model, fit)
+    abundance = fit.draws("abundance")
+    if fit.method == "point":
+        counted = np.where(np.isnan(abundance), np.exp(series.guess) + series.harvest, abundance)
+        abundance = run_forward(
+            model.curve, series, values, counted, series.fitted.sum(), 0 * counted
+        )
+    draws = len(abundance)
+    ceiling = model.ceiling or (HEADROOM * np.nanmax(series.recorded) if model.regulated else None)
+    parameters = {
+        name: values[name][:, 0] for name in ("reference", "growth", "density", "theta", "sigma")
+    } | {
+        "effect": values["effect_per_sd"] / series.spreads,
+        "centre": np.tile(series.centres, (draws, 1)),
+        "ceiling": np.full(draws, ceiling or NO_CEILING),
+        "K": np.minimum(fit.draws("K"), ceiling or np.inf),
+    }
+    advance = partial(step, model.form, series.lag)
+
+    state = abundance[:, -1]
+    if series.lag:
+        past = np.maximum(abundance - series.harvest, 0.0)[:, -2 : -2 - series.lag : -1]
+        state = np.column_stack([state, past])
+    year, harvests = int(series.years[-1]), series.harvest[series.harvest_known]
+    if series.harvest_known[-1]:
+        year += 1
+        rng = np.random.default_rng(fit.seed)
+        noise = rng.standard_normal((draws, 1 + len(series.records))) * (fit.method == "bayes")
+        covariates = series.centres + series.spreads * noise[:, 1:]
+        if model.covariates:
+            known = np.concatenate(
+                [model.covariates.at(n, np.array([year])) for n in series.records]
+            )
+            covariates = np.where(np.isnan(known), covariates, known)
+        state = advance(parameters, state, series.harvest[-1], noise[:, :1], covariates)
+
+    warnings = []
+    if ceiling and (beyond := np.mean(fit.draws("K") > ceiling)) > 0.01:
+        share = f"in {percent(beyond)} of draws" if fit.method == "bayes" else "in this fit"
+        warnings.append(
+            f"The projection holds the population at or below {number(ceiling)} animals. That "
+            f"ceiling is an assumption, and {share} carrying capacity lies above it, so yields "
+            "under light harvest depend on it. Set the growth model's ceiling from the habitat."
+        )
+    return Dynamics(
+        step=advance,
+        parameters=parameters,
+        start=state,
+        memory=series.lag,
+        covariates=series.records,
+        first_year=year,
+        last_harvest=float(harvests[-1]) if "harvest" in model.table.columns else None,
+        density_dependent=model.regulated and bool((values["density"] < 0).any()),
+        label=model.title,
+        warnings=tuple(warnings),
+    )
 
 
 def ricker_dynamics(

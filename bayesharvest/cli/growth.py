@@ -1,0 +1,65 @@
+"""``bayesharvest growth``: fit a growth curve to counts or to a saved reconstruction."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.cli import shared
+from bayesharvest.errors import InputError, require_choice, require_number, require_whole
+from bayesharvest.growth import GROWTH_MODELS, extinction_risk
+from bayesharvest.inference import load
+from bayesharvest.tables import read_counts, read_covariates
+from bayesharvest.wording import interval, number
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a table of year,abundance[,harvest], or a reconstruction's .nc")
+    add("--model", default="ricker", metavar="NAME", help=", ".join(GROWTH_MODELS))
+    add("--covariates", metavar="FILE[:NAMES]", help="yearly series that act on growth")
+    add("--lag", type=int, metavar="YEARS", help="the lag of lagged-ricker (default 1)")
+    add("--observation-error", action="store_true", help="estimate an error in the counts")
+    add("--ceiling", type=float, metavar="N", help="the most animals that a projection may reach")
+    add("--below", type=float, metavar="N", help="give the unharvested risk of falling below N")
+    add("--years", type=int, default=50, metavar="N", help="the years of that risk (default 50)")
+    add("--unit", help="the management unit to read from a table of several")
+    shared.add_fitting_options(parser)
+
+
+def run(arguments: Namespace) -> shared.Answer:
+    name = arguments.model.lower()
+    require_choice("growth model", name, GROWTH_MODELS)
+    settings: dict[str, Any] = {"priors": shared.given_priors(arguments)}
+    if arguments.lag is not None:
+        if name != "lagged-ricker":
+            raise InputError("--lag belongs with --model lagged-ricker.")
+        settings["lag"] = arguments.lag
+    if arguments.below is not None:
+        require_number("--below", arguments.below, above=0)
+        require_whole("--years", arguments.years, at_least=1)
+    covariates = read_covariates(arguments.covariates) if arguments.covariates else None
+    model = GROWTH_MODELS[name](
+        load(arguments.file)
+        if arguments.file.suffix.lower() == ".nc"
+        else read_counts(arguments.file, unit=arguments.unit, **shared.reading_options(arguments)),
+        covariates,
+        observation_error=arguments.observation_error or None,
+        ceiling=arguments.ceiling,
+        **settings,
+    )
+    fit = shared.run_fit(model, arguments)
+    details = []
+    if fit.method == "point":
+        n, r2, aicc = (fit.statistics[key] for key in ("n", "r2", "aicc"))
+        shown = ["not available" if value is None else f"{value:.2f}" for value in (r2, aicc)]
+        details.append(f"Least squares on {n} years: R² {shown[0]}, AICc {shown[1]}.")
+    if arguments.below is None or not fit.converged:
+        return shared.fit_answer(fit, *details)
+    risk = extinction_risk(fit, arguments.below, arguments.years, seed=arguments.seed)
+    details.append(
+        f"Without harvest, the chance of falling below {number(arguments.below)} by "
+        f"{risk.index[-1]} is {interval(*risk.stacked()[:, -1], share=True)}."
+    )
+    answer = shared.fit_answer(fit, *details)
+    return replace(answer, data=answer.data | {"risk": risk.to_json() | {"below": arguments.below}})

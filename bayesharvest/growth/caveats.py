@@ -1,0 +1,180 @@
+"""What a user must know about a growth fit, in plain words."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.growth.calculations import oscillation_limits
+from bayesharvest.growth.stock import ReconstructedStock
+from bayesharvest.inference import Estimate, Fit
+from bayesharvest.maths import Array
+from bayesharvest.wording import number, percent
+
+if TYPE_CHECKING:
+    from bayesharvest.growth.model import GrowthModel
+
+# The share of draws at which an outcome reaches a 95% interval.
+_TAIL = 0.025
+_SHORT_SERIES = 10
+_NO_DENSITY = (
+    "This model has no density dependence, so it has no carrying capacity and no finite MSY. "
+    "Its harvest rate holds only near the abundances recorded."
+)
+
+
+def probabilities(model: "GrowthModel", fit: Fit) -> dict[str, float]:
+    """The posterior probabilities of the outcomes that an interval hides."""
+    msy = fit.draws("msy")
+    found = {
+        "probability_no_msy": np.isinf(msy).mean(),
+        "probability_no_surplus": (msy == 0).mean(),
+    }
+    if model.regulated:
+        found["probability_density_dependence"] = (fit.draws("density_effect") < 0).mean()
+    if model.form == "ricker":
+        unstable = fit.draws("r") > oscillation_limits(model.series.lag)[1]
+        found["probability_cycles"] = (unstable & np.isfinite(fit.draws("K"))).mean()
+    return found
+
+
+def of_posterior(model: "GrowthModel", fit: Fit) -> list[str]:
+    chances, series = fit.statistics, model.series
+    texts = [] if model.regulated else [_NO_DENSITY]
+    if model.regulated and (chance := chances["probability_no_msy"]) > _TAIL:
+        texts.append(
+            f"There is no finite MSY with probability {percent(chance)}: "
+            + (
+                "the Gompertz curve may give ever more recruits from fewer parents, or growth may "
+                "not slow with density. "
+                if model.form == "gompertz"
+                else "the data do not show that growth slows as the population rises. "
+            )
+            + "MSY has no upper limit, and without density dependence the harvest rate shown is "
+            "the one that holds the population steady."
+        )
+    if (chance := chances["probability_no_surplus"]) > _TAIL:
+        texts.append(
+            f"With probability {percent(chance)} the population declines even without harvest, "
+            "and no yield is sustainable."
+        )
+    if (chance := chances.get("probability_cycles", 0)) > 0.1:
+        texts.append(_cycles(f"With probability {percent(chance)} the"))
+    if model.regulated and "K" in model.default_priors():
+        texts.append("Priors on r and K assume density dependence, so this fit cannot test for it.")
+    priors = model.spec().priors
+    if "theta" in priors and not priors["theta"].is_fixed:
+        texts += _theta(fit, np.log(priors["theta"].quantile([0.025, 0.975])))
+    if model.observation_error and not any(
+        priors[name].is_fixed for name in ("sigma", "observation_sigma")
+    ):
+        errors = [fit[name] for name in ("sigma", "observation_sigma")]
+        if any(error.upper > 5 * error.lower for error in errors):
+            texts.append(
+                "The counts barely tell observation error from process error, so the split "
+                "leans on their priors, and risk depends on it. Give standard errors if you can."
+            )
+    if model.exact:
+        texts.append(_taken_as_exact(model))
+    if model.has_standard_errors:
+        blank = np.isnan(model.table.at("abundance_se", series.years)) & series.seen
+        if blank.any():
+            years = _listed(series.years[blank])
+            texts.append(f"No standard error is given for {years}, so the median CV was used.")
+    for name, unknown in zip(series.records, series.unknown_covariates.T, strict=True):
+        if unknown.any():
+            texts.append(f"'{name}' is missing for {_listed(series.years[unknown])}: imputed.")
+    return texts + _shared(model, fit.estimates, int(series.seen.sum()) - 1)
+
+
+def of_point(model: "GrowthModel", estimates: Mapping[str, Estimate], used: Array) -> list[str]:
+    series, msy = model.series, estimates["msy"]
+    texts = [] if model.regulated else [_NO_DENSITY]
+    if msy.estimate == 0:
+        texts.append("The population declines even without harvest, so no yield is sustainable.")
+    elif model.regulated and np.isinf(msy.estimate):
+        texts.append(
+            "There is no finite MSY: the fitted surplus has no peak. Where growth does not slow "
+            "with density, the harvest rate shown is the one that holds the population steady."
+        )
+    elif model.regulated and np.isinf(msy.upper):
+        texts.append("The data are consistent with no finite MSY, so it has no upper limit.")
+    unstable = estimates["r"].estimate > oscillation_limits(series.lag)[1]
+    if model.form == "ricker" and unstable and np.isfinite(msy.estimate):
+        texts.append(_cycles("The"))
+    if model.form == "theta-ricker" and estimates["theta"].upper > 4 * estimates["theta"].lower:
+        texts.append(
+            f"r and θ are weakly identified together: θ is {estimates['theta']}, and was sought "
+            "only from 0.1 to 10. Do not rely on r or MSY from this fit."
+        )
+    texts.append(_taken_as_exact(model))
+    dropped = np.setdiff1d(series.years[1 + series.lag :], [*used, *model.hidden])
+    if dropped.size:
+        texts.append(
+            f"Growth into {_listed(dropped)} was left out, for a missing count, harvest or "
+            "covariate. The Bayesian method bridges missing counts and covariates."
+        )
+    if model.priors:
+        texts.append("A point fit uses no priors, so those given were ignored.")
+    return texts + _shared(model, estimates, len(used))
+
+
+def _shared(model: "GrowthModel", estimates: Mapping[str, Estimate], steps: int) -> list[str]:
+    series, texts = model.series, []
+    if model.regulated:
+        best = estimates["escapement_msy"].estimate
+        least, most = series.recorded_escapement.min(), series.recorded_escapement.max()
+        if 0 < best < np.inf and not least <= best <= most:
+            texts.append(
+                f"MSY lies at an escapement of {number(best)}, outside the range recorded "
+                f"({number(least)} to {number(most)}), so it rests on the shape of the curve."
+            )
+    if steps < _SHORT_SERIES:
+        texts.append(f"Only {steps} steps of growth were seen, which is too few to rely on.")
+    if "harvest" not in model.table.columns:
+        texts.append(
+            "There is no harvest column, so growth is net of any past harvest, and yields are in "
+            "addition to it."
+        )
+    if (unknown := series.years[:-1][~series.harvest_known[:-1]]).size:
+        texts.append(
+            f"The harvest of {_listed(unknown)} is not given, so growth into the next year was "
+            "not used. Write 0 if nothing was taken."
+        )
+    return texts
+
+
+def _taken_as_exact(model: "GrowthModel") -> str:
+    effect = "density dependence look stronger" if model.regulated else "growth look more variable"
+    if isinstance(model.table, ReconstructedStock):
+        return (
+            f"The reconstructed abundances are taken as exact. Their errors make {effect} than it "
+            "is, and the limits too narrow. Fit both steps by the Bayesian method to carry them."
+        )
+    return (
+        f"The counts are taken as exact. Errors in them make {effect} than it is. A Bayesian fit "
+        "can use their standard errors, or estimate an observation error."
+    )
+
+
+def _theta(fit: Fit, prior_limits: Array) -> list[str]:
+    theta = fit["theta"]
+    kept = np.log(theta.upper / theta.lower) / np.ptp(prior_limits)
+    if kept < 0.5:
+        return []
+    return [
+        f"r and θ are weakly identified together: the interval of θ is {percent(kept)} as wide as "
+        "its prior's, on the log scale. r and MSY follow that prior, so try another."
+    ]
+
+
+def _cycles(opening: str) -> str:
+    return (
+        f"{opening} unharvested population cycles around K and never settles. MSY is the yield "
+        "at equilibrium, so test any policy by simulation."
+    )
+
+
+def _listed(years: Array, most: int = 6) -> str:
+    shown = ", ".join(map(str, years[:most]))
+    return shown if len(years) <= most else f"{shown} and {len(years) - most} more years"

@@ -1,0 +1,129 @@
+"""The growth models, one for each form of density dependence. See ``GrowthModel``."""
+
+from dataclasses import dataclass
+
+from bayesharvest.errors import InputError, require_whole
+from bayesharvest.growth.model import GrowthModel
+from bayesharvest.inference import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Ricker(GrowthModel):
+    """N[t] = S·exp(r·(1 − S/K)), which is S·exp(a1 + a2·S).
+
+    With covariates, a1 is reported as ``intercept``, a2 as ``density_effect`` and their
+    coefficients as ``effect`` (Fryxell et al. 2001). r and K hold at the covariates' means.
+    """
+
+    form, name, formula = "ricker", "Ricker", "S·exp(r·(1 − S/K))"
+
+
+@dataclass(frozen=True, eq=False)
+class Exponential(GrowthModel):
+    """N[t] = S·exp(r): geometric growth at λ = exp(r), with no density dependence and no MSY."""
+
+    form, name, formula = "exponential", "Density-independent", "S·exp(r)"
+
+    def curve_priors(self) -> dict[str, Prior]:
+        return {"r": Prior.normal(0, 1)}
+
+    def reported(self) -> dict[str, str]:
+        shared = super().reported()
+        for name in ("escapement_msy", "harvest_rate_steady", "density_effect"):
+            del shared[name]
+        own = {
+            "r": "Mean log growth r",
+            "harvest_rate_msy": "Harvest rate that holds the population steady",
+            "lambda": "Growth multiplier λ in a median year",
+            "variance": "Variance of log growth",
+        }
+        return own | shared | own
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return ("r", "sigma")
+
+
+@dataclass(frozen=True, eq=False)
+class Logistic(GrowthModel):
+    """N[t] = S + r·S·(1 − S/K): per-capita growth falls in a line, and MSY is r·K/4."""
+
+    form, name, formula = "logistic", "Logistic", "(S + r·S·(1 − S/K))"
+
+
+@dataclass(frozen=True, eq=False)
+class BevertonHolt(GrowthModel):
+    """N[t] = λ·S / (1 + (λ − 1)·S/K), with λ = exp(r). It never overcompensates."""
+
+    form, name = "beverton-holt", "Beverton–Holt"
+    formula = "S·exp(r) / (1 + (exp(r) − 1)·S/K)"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        prior = self.spec().priors.get("density")
+        if prior and (prior.support[0] < -1 or prior == Prior.fixed(-1)):
+            raise InputError(
+                f"In the Beverton–Holt model density must be above -1, but its prior ({prior}) "
+                "allows otherwise. Use a uniform prior, or give priors for r and K."
+            )
+
+    def curve_priors(self) -> dict[str, Prior]:
+        priors = super().curve_priors()
+        return priors | {"density": Prior.uniform(-1, 1)} if "density" in priors else priors
+
+
+@dataclass(frozen=True, eq=False)
+class ThetaRicker(GrowthModel):
+    """N[t] = S·exp(r·(1 − (S/K)^θ)).
+
+    Counts show the slope of growth where the population has been, and rarely its curvature θ, so
+    r, which extends the curve to zero, follows the prior on θ. The fit says by how much.
+    """
+
+    form, name, formula = "theta-ricker", "Theta-Ricker", "S·exp(r·(1 − (S/K)^θ))"
+
+    def curve_priors(self) -> dict[str, Prior]:
+        return super().curve_priors() | {"theta": Prior.between(0.25, 4.0)}
+
+    def reported(self) -> dict[str, str]:
+        return super().reported() | {"theta": "Shape of density dependence θ"}
+
+
+@dataclass(frozen=True, eq=False)
+class Gompertz(GrowthModel):
+    """N[t] = S·exp(r·ln(K/S)). Growth has no limit as S falls, so r is the rate of return to K."""
+
+    form, name, formula = "gompertz", "Gompertz", "S·exp(r·ln(K/S))"
+    r_label = "Rate of return to K, r"
+
+
+@dataclass(frozen=True, eq=False)
+class LaggedRicker(GrowthModel):
+    """N[t] = S[t−1]·exp(r·(1 − S[t−1−lag]/K)). Escapements before the first year are imputed."""
+
+    lag: int = 1
+
+    form, name, formula = "ricker", "Lagged Ricker", "S·exp(r·(1 − S[t−1−lag]/K))"
+
+    def __post_init__(self) -> None:
+        require_whole("The lag", self.lag, at_least=1, at_most=100)
+        super().__post_init__()
+        if len(self.series.years) < self.lag + 4:
+            raise InputError(
+                f"A lag of {self.lag} needs at least {self.lag + 4} years, and "
+                f"{self.table.source} has {len(self.series.years)}."
+            )
+
+
+#: The growth models by the names that the command line and study files use.
+GROWTH_MODELS: dict[str, type[GrowthModel]] = {
+    "ricker": Ricker,
+    "exponential": Exponential,
+    "geometric": Exponential,
+    "density-independent": Exponential,
+    "logistic": Logistic,
+    "beverton-holt": BevertonHolt,
+    "theta-ricker": ThetaRicker,
+    "gompertz": Gompertz,
+    "lagged-ricker": LaggedRicker,
+}

@@ -1,0 +1,103 @@
+"""The yearly process over a whole series, for the PyMC graph and for arrays of draws alike.
+
+``data`` is the result of ``process_data``. ``values`` holds the parameters: tensors, or arrays
+whose first axis is the draw and whose last axis has length 1 for a single number.
+"""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from bayesharvest.growth.equations import Curve
+from bayesharvest.growth.series import Series
+from bayesharvest.maths import Array, Value, log, where
+
+Values: TypeAlias = Mapping[str, Value]
+
+#: The prior SD of log abundance in a year that does not grow from the one before.
+FRESH_START_SD = 1.0
+
+
+def process_data(series: Series) -> dict[str, Array]:
+    """The numbers that the process reads. Unknown values are placed by one-hot matrices."""
+    identity = np.eye(len(series.years))
+    years, covariates = np.nonzero(series.unknown_covariates)
+    escapement = series.recorded_escapement
+    data = {
+        "typical": np.array(series.typical),
+        "harvest": series.harvest,
+        "linked": series.linked,
+        "fresh_start": np.log(escapement + series.harvest),
+    }
+    if series.records:
+        data["covariates"] = np.nan_to_num(series.covariates).T
+    if years.size:
+        data["gap_year"] = identity[years]
+        data["gap_covariate"] = np.eye(len(series.records))[:, covariates]
+    if series.lag:
+        data["lag_unknown"] = series.unknown_lags
+        data["lag_centre"] = escapement[series.back(1 + series.lag)]
+        data["lag_spread"] = escapement.std() * identity[series.unknown_lags]
+    return data
+
+
+def with_curve(curve: Curve, values: Values, typical: Value) -> dict[str, Value]:
+    """``values`` with the curve's four parameters, whichever of them were given priors."""
+    theta = values.get("theta", 1.0)
+    if "K" in values:
+        return {**values, **curve.textbook(values["r"], values["K"], theta)}
+    growth = values["growth"] if "growth" in values else values["r"]
+    return {"density": 0 * growth, **values, "reference": typical, "growth": growth, "theta": theta}
+
+
+def covariate_push(data: Values, values: Values) -> Value:
+    """What the covariates, known and imputed, add to each year's log growth."""
+    if "covariates" not in data:
+        return 0 * data["harvest"]
+    effect = values["effect_per_sd"]
+    push = effect @ data["covariates"]
+    if "gap_year" not in data:
+        return push
+    imputed = values["covariate_deviation"] * (effect @ data["gap_covariate"])
+    return push + imputed @ data["gap_year"]
+
+
+def crowding(data: Values, values: Values, lagged: Value) -> Value:
+    """The escapement that slows each year's growth, imputed where a lag reaches an unknown one."""
+    if "lag_unknown" not in data:
+        return lagged
+    imputed = data["lag_centre"] + values["lag_deviation"] @ data["lag_spread"]
+    return where(data["lag_unknown"] > 0, imputed, lagged)
+
+
+def expectation(
+    curve: Curve, lag: int, data: Values, values: Values, escapement: Value, positions: Array
+) -> tuple[Value, Value]:
+    """The mean and SD of each year's log abundance, given the escapements before it."""
+    lagged = escapement[..., np.maximum(positions - 1 - lag, 0)]
+    grown = (
+        log(escapement[..., np.maximum(positions - 1, 0)])
+        + curve.log_growth(crowding(data, values, lagged), values)
+        + covariate_push(data, values)
+    )
+    linked = data["linked"] > 0
+    return where(linked, grown, data["fresh_start"]), where(linked, values["sigma"], FRESH_START_SD)
+
+
+@np.errstate(all="ignore")
+def run_forward(
+    curve: Curve, series: Series, values: Values, abundance: Array, first: int, noise: Array
+) -> Array:
+    """``abundance`` (draw, year), with the years from position ``first`` on simulated."""
+    data, abundance = process_data(series), abundance.copy()
+    for year in range(first, len(series.years)):
+        now = {name: _one_year(name, value, year) for name, value in data.items()}
+        escapement = np.maximum(abundance - series.harvest, 0.0)
+        mean, sd = expectation(curve, series.lag, now, values, escapement, np.array([year]))
+        abundance[:, year] = np.exp(np.minimum(mean + sd * noise[:, [year]], 200.0))[:, 0]
+    return abundance
+
+
+def _one_year(name: str, value: Array, year: int) -> Array:
+    return value if name in ("typical", "gap_covariate") else value[..., [year]]

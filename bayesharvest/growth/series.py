@@ -1,0 +1,157 @@
+"""Counts, harvests and covariates, checked and laid out over consecutive years."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.maths import Array
+from bayesharvest.tables import YearTable
+
+FEWEST_COUNTS = 3
+_LONGEST_GAP = 50
+# A standard error of zero would make the error's covariance singular.
+_LEAST_ERROR = 1e-3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Series:
+    """What every part of a growth model reads. Arrays run over ``years``.
+
+    An observation is escapement plus ``offset``: the harvest for a count, and nothing for a
+    reconstruction, whose errors are in log escapement.
+    """
+
+    years: Array
+    #: The table's abundance, which alone sets scales and default priors.
+    recorded: Array
+    #: What the likelihood sees, after years are held out or simulated.
+    observed: Array
+    offset: Array
+    #: The harvest, and 0 where ``harvest_known`` is false.
+    harvest: Array
+    harvest_known: Array
+    #: The known covariance of the log observations: all zero if there is none.
+    covariance: Array
+    #: The whole record of each covariate, which gives its mean and SD.
+    records: dict[str, Array]
+    #: (year, covariate), in standard deviations from the mean.
+    covariates: Array
+    lag: int
+
+    @property
+    def seen(self) -> Array:
+        return ~np.isnan(self.observed)
+
+    @property
+    def fitted(self) -> Array:
+        """Years up to the last one seen. Later ones are forecast, and inform nothing."""
+        return np.arange(len(self.years)) <= np.flatnonzero(self.seen)[-1]
+
+    def back(self, years: int) -> Array:
+        """The position of the year so many before each, stopping at the first."""
+        return np.maximum(np.arange(len(self.years)) - years, 0)
+
+    def escapement_known(self, years: int) -> Array:
+        """Whether the year so many before each is in the series, with its harvest."""
+        return (np.arange(len(self.years)) >= years) & self.harvest_known[self.back(years)]
+
+    @property
+    def linked(self) -> Array:
+        """Years that grow from the one before. The others start the series afresh."""
+        return self.escapement_known(1)
+
+    @property
+    def unknown_lags(self) -> Array:
+        return self.linked & ~self.escapement_known(1 + self.lag)
+
+    @property
+    def unknown_covariates(self) -> Array:
+        return self.linked[:, np.newaxis] & np.isnan(self.covariates)
+
+    @property
+    def centres(self) -> Array:
+        return np.array([np.nanmean(values) for values in self.records.values()])
+
+    @property
+    def spreads(self) -> Array:
+        return np.array([np.nanstd(values, ddof=1) for values in self.records.values()])
+
+    @cached_property
+    def recorded_escapement(self) -> Array:
+        """The table's escapement, with gaps filled."""
+        return np.exp(_filled_log(self.recorded, self.harvest))
+
+    @cached_property
+    def typical(self) -> float:
+        """The mean recorded escapement, where the growth curve is anchored."""
+        return float(self.recorded_escapement[~np.isnan(self.recorded)].mean())
+
+    @cached_property
+    def guess(self) -> Array:
+        """Log escapement as observed, with gaps filled: where the latent states start."""
+        return _filled_log(self.observed + (self.harvest - self.offset), self.harvest)
+
+
+def _filled_log(abundance: Array, harvest: Array) -> Array:
+    escapement = abundance - harvest
+    # A count with error may fall below the harvest.
+    logs = np.log(np.where(escapement > 0, escapement, 0.1 * abundance))
+    known = np.flatnonzero(~np.isnan(logs))
+    return np.interp(np.arange(len(logs)), known, logs[known])
+
+
+def counted_years(counts: YearTable) -> Array:
+    """Every year from the first count to the table's end, once the counts have been checked."""
+    if "abundance" not in counts.columns:
+        raise InputError(f"{counts.source} has no abundance column.")
+    for name in ("abundance", "harvest", "abundance_se"):
+        values = counts.columns.get(name, np.zeros(len(counts.years)))
+        refuse(counts, (values < 0) | np.isinf(values), f"{name} is negative or infinite.")
+    abundance = counts.columns["abundance"]
+    refuse(
+        counts,
+        abundance == 0,
+        "abundance is 0, and growth is fitted to its logarithm. If nothing was counted that year, "
+        "leave the cell blank. If the population died out, end the table the year before.",
+    )
+    counted = counts.years[~np.isnan(abundance)]
+    if len(counted) < FEWEST_COUNTS:
+        raise InputError(
+            f"{counts.source} has {len(counted)} counts, and growth needs at least {FEWEST_COUNTS}."
+        )
+    steps = np.diff(counts.years, prepend=counts.years[0] - 1)
+    refuse(counts, steps <= 0, "years must rise, with none repeated.")
+    refuse(counts, steps > _LONGEST_GAP, f"over {_LONGEST_GAP} years pass since the row before.")
+    return np.arange(int(counted[0]), int(counts.years[-1]) + 1)
+
+
+def refuse(counts: YearTable, wrong: Array, cause: str) -> None:
+    """Raise an error for the first row that is ``wrong``."""
+    if wrong.any():
+        raise InputError(f"{counts.source}, year {counts.years[wrong][0]}: {cause}")
+
+
+def count_covariance(counts: YearTable, years: Array) -> Array:
+    """The variance of each log count from its standard error: ln(1 + CV²), on a diagonal."""
+    variation = counts.at("abundance_se", years) / counts.at("abundance", years)
+    variation = np.where(np.isnan(variation), np.nanmedian(variation), variation)
+    return np.diag(np.log1p(np.maximum(variation, _LEAST_ERROR) ** 2))
+
+
+def covariate_columns(covariates: YearTable | None, years: Array) -> tuple[dict[str, Array], Array]:
+    """Each covariate's whole record, and its standardised values in ``years``."""
+    records, columns = {}, [np.empty((len(years), 0))]
+    for name in covariates.columns if covariates else ():
+        assert covariates is not None
+        values = covariates.at(name, years)
+        if len(set(values[1:][np.isfinite(values[1:])])) < 2:
+            raise InputError(
+                f"{covariates.source}: '{name}' needs at least two different values between "
+                f"{years[1]} and {years[-1]}, the years of growth."
+            )
+        record = covariates.at(name, np.arange(covariates.years[0], covariates.years[-1] + 1))
+        records[name] = record
+        columns.append((values - np.nanmean(record)) / np.nanstd(record, ddof=1))
+    return records, np.column_stack(columns)

@@ -1,0 +1,62 @@
+"""A reconstruction, summarised as the data of a growth model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference.fit import NOT_CONVERGED, Fit
+from bayesharvest.maths import Array
+from bayesharvest.tables import YearTable
+
+# Beyond these, a lognormal error around a known kill describes the reconstruction only roughly.
+_UNCERTAIN_KILL, _SKEWED = 0.05, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class ReconstructedStock(YearTable):
+    """Yearly ``abundance`` and ``harvest``, with the ``covariance`` of log escapement.
+
+    Abundance less harvest is the geometric mean of the reconstruction's escapement. A point
+    reconstruction has no covariance.
+    """
+
+    covariance: Array | None = None
+
+    @classmethod
+    def from_fit(cls, fit: Fit) -> "ReconstructedStock":
+        """The posterior of a reconstruction, as a multivariate normal in log escapement."""
+        if fit.model.family != "cohort":
+            raise InputError(
+                f"Growth needs counts or a reconstruction, and this is a fit of {fit.model.title}."
+            )
+        years = fit["abundance"].index.astype(int)
+        escapement = fit.draws("escapement")
+        usable = (np.isfinite(escapement) & (escapement > 0)).all(axis=0)
+        if not usable.all():
+            raise InputError(
+                f"The reconstruction leaves no animals alive after the {years[~usable][0]} "
+                "season, so growth cannot be fitted to it."
+            )
+        kill, logs = fit.draws("abundance") - escapement, np.log(escapement)
+        harvest = np.maximum(np.median(kill, axis=0), 0.0)
+        columns = {"abundance": np.exp(logs.mean(axis=0)) + harvest, "harvest": harvest}
+        source = f"the reconstruction of {fit.model.tables()[0].source}"
+        notes = [] if fit.converged else [f"{NOT_CONVERGED} It rests on {source}, which failed."]
+        if fit.method == "point":
+            return cls(years, columns, source=source, notes=tuple(notes))
+        if (kill.std(axis=0) > _UNCERTAIN_KILL * columns["abundance"]).any():
+            notes.append(
+                "The reconstruction is unsure of the number killed, and the growth model takes "
+                "its median as known, so the interval of MSY is too narrow."
+            )
+        skewness = ((logs - logs.mean(axis=0)) ** 3).mean(axis=0) / logs.std(axis=0) ** 3
+        if (abs(skewness) > _SKEWED).any():
+            notes.append(
+                "The reconstruction's log escapement is strongly skewed, and the growth model "
+                "takes it as normal, so the limits of K and MSY are rough."
+            )
+        return cls(years, columns, np.cov(logs.T), source=source, notes=tuple(notes))
+
+    def describe(self) -> str:
+        return f"{self.source}: abundance and harvest, {self.years[0]} to {self.years[-1]}"
