@@ -1,5 +1,11 @@
 """Read and check users' files. No other code touches them."""
 
+from bayesharvest.tables.catch import read_catch, read_territories
+from bayesharvest.tables.harvest import read_harvest
+from bayesharvest.tables.kinds import guess_kind
+from bayesharvest.tables.matrix import read_matrix
+from bayesharvest.tables.pipeline import list_units
+from bayesharvest.tables.records import read_records
 from bayesharvest.tables.types import (
     CatchTable,
     HarvestTable,
@@ -8,5 +14,24 @@ from bayesharvest.tables.types import (
     Table,
     YearTable,
 )
+from bayesharvest.tables.yearly import read_auxiliary, read_counts, read_covariates, read_yearly
 
-__all__ = ["CatchTable", "HarvestTable", "MatrixTable", "Records", "Table", "YearTable"]
+__all__ = [
+    "CatchTable",
+    "HarvestTable",
+    "MatrixTable",
+    "Records",
+    "Table",
+    "YearTable",
+    "guess_kind",
+    "list_units",
+    "read_auxiliary",
+    "read_catch",
+    "read_counts",
+    "read_covariates",
+    "read_harvest",
+    "read_matrix",
+    "read_records",
+    "read_territories",
+    "read_yearly",
+]

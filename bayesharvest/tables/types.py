@@ -1,10 +1,13 @@
 """Checked tables: what the readers return and the models take. Missing is NaN, never zero."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from bayesharvest.maths import Array
+from bayesharvest.tables.grid import listing
+from bayesharvest.tables.years import spans
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,9 +24,24 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Records(Table):
-    """Named columns of equal length: floats, or strings for text columns."""
+    """Named columns of equal length: floats, or strings for text columns.
+
+    ``rows`` and ``headers`` say where each record and column is in the file.
+    """
 
     columns: dict[str, Array]
+    rows: Array | None = None
+    headers: dict[str, str] = field(default_factory=dict)
+
+    def describe(self) -> str:
+        """One line that says what was read."""
+        size = len(next(iter(self.columns.values()), ()))
+        parts = [f"{size:,} rows of {listing(self.columns)}"]
+        if "territory" in self.columns:
+            parts.append(f"{len(set(self.columns['territory'])):,} territories")
+        if "year" in self.columns and self.columns["year"].dtype.kind in "if":
+            parts.append(_period(np.unique(self.columns["year"])))
+        return f"{self.source}: {'; '.join(parts)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +55,11 @@ class YearTable(Table):
         """A column joined by year, with NaN where it has no such year."""
         known = dict(zip(self.years.tolist(), self.columns[name].tolist(), strict=True))
         return np.array([known.get(int(year), np.nan) for year in years], dtype=float)
+
+    def describe(self) -> str:
+        """One line that says what was read."""
+        series = listing(_extent(name, values) for name, values in self.columns.items())
+        return f"{self.source}: {_period(self.years)}; {series}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +83,22 @@ class HarvestTable(Table):
     remainder: str | None = None
     unsexed: Array | None = None
 
+    def describe(self) -> str:
+        """One line that says what was read."""
+        last = f"{self.ages[-1]}{'+' if self.plus_group else ''}"
+        if len(self.ages) > 1 and np.all(np.diff(self.ages) == 1):
+            ages = f"ages {self.ages[0]} to {last}"
+        else:
+            classes = [spans(range(first, following)) for first, following in pairwise(self.ages)]
+            ages = f"ages {listing([*classes, last])}"
+        sexes = " and ".join(f"{sex}s" for sex in self.sexes).replace("boths", "sexes together")
+        total = np.where(np.isnan(self.total), np.nansum(self.counts, axis=1), self.total).sum()
+        total += 0 if self.unsexed is None else np.nansum(self.unsexed)
+        animals = f"{'at least ' if np.isnan(self.total).any() else ''}{total:,.10g} animals"
+        if (by_age := np.nansum(self.counts)) != total:
+            animals += f", {by_age:,.10g} of them by age"
+        return f"{self.source}: {_period(self.years)}; {ages}; {sexes}; {animals}"
+
 
 @dataclass(frozen=True, eq=False)
 class CatchTable(Table):
@@ -75,6 +114,23 @@ class CatchTable(Table):
     errors: dict[str, Array] = field(default_factory=dict)
     area: float | None = None
 
+    def describe(self) -> str:
+        """One line that says what was read."""
+        parts = [_period(self.years), f"total catch {np.nansum(self.catch):,.10g}"]
+        if self.effort is not None:
+            parts.append(_extent("effort", self.effort))
+        if self.indices:
+            counted = (
+                f"{name} ({np.isfinite(values).sum()} years)"
+                for name, values in self.indices.items()
+            )
+            parts.append(f"{'index' if len(self.indices) == 1 else 'indices'} {listing(counted)}")
+        if self.errors:
+            parts.append("with standard errors")
+        if self.area is not None:
+            parts.append(f"area {self.area:,.10g}")
+        return f"{self.source}: {'; '.join(parts)}"
+
 
 @dataclass(frozen=True, eq=False)
 class MatrixTable(Table):
@@ -82,3 +138,17 @@ class MatrixTable(Table):
 
     stages: tuple[str, ...]
     values: Array
+
+    def describe(self) -> str:
+        """One line that says what was read."""
+        return f"{self.source}: a matrix of {len(self.stages)} stages: {listing(self.stages)}"
+
+
+def _period(years: Array) -> str:
+    return f"{len(years):,} year{'' if len(years) == 1 else 's'}, {spans(years)}"
+
+
+def _extent(name: str, values: Array) -> str:
+    if np.isnan(values).all():
+        return f"{name} all missing"
+    return f"{name} from {np.nanmin(values):,.7g} to {np.nanmax(values):,.7g}"

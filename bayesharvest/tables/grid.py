@@ -1,0 +1,84 @@
+"""The cells of a file as trimmed text, before any of them is given a meaning."""
+
+import datetime
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import NamedTuple
+
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad\x1a]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+class Exact(str):
+    """A cell that was stored as a number, so that its decimal mark is not in doubt."""
+
+
+class Merged(str):
+    """A copy of the first cell of a merged range: good as a label, but not as a count."""
+
+
+class Uncalculated(str):
+    """A formula whose result the workbook does not hold."""
+
+
+class Row(NamedTuple):
+    """Cells, with the number under which a user finds them in the file."""
+
+    number: int
+    cells: list[str]
+
+    def cell(self, position: int) -> str:
+        """The cell at ``position``, which is blank beyond the end of the row."""
+        return self.cells[position] if position < len(self.cells) else ""
+
+    def filled(self) -> list[str]:
+        """The cells in which something was typed."""
+        return [cell for cell in self.cells if cell and not isinstance(cell, Merged)]
+
+
+@dataclass
+class Grid:
+    """The rows that are not blank. ``delimiter`` is None unless they come from text."""
+
+    source: str
+    rows: list[Row]
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def tidy(text: str) -> str:
+    """Text without invisible characters, and with single plain spaces."""
+    if not (text.isascii() and text.isprintable()):
+        text = _CONTROL.sub(" ", _INVISIBLE.sub("", text))
+    return " ".join(text.split())
+
+
+def to_cell(value: object) -> str:
+    """A typed value from a workbook or a DataFrame, as a cell."""
+    if value is None:
+        return ""
+    if isinstance(value, str | bool):
+        return tidy(str(value))
+    if isinstance(value, Integral):
+        return Exact(value)
+    if isinstance(value, Real | Decimal):
+        return "" if math.isnan(value) else Exact(repr(float(value)).removesuffix(".0"))
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return tidy(str(value))
+
+
+def quote(text: str) -> str:
+    """A user's text, short enough for a message."""
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
+
+
+def listing(items: Iterable[object], most: int = 12) -> str:
+    """The first of ``items`` joined by commas, and how many more there are."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

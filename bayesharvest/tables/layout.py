@@ -1,0 +1,262 @@
+"""Find the table among a file's cells: its headings, its rows, and what surrounds them."""
+
+import re
+from dataclasses import dataclass, field
+
+from bayesharvest.errors import InputError
+from bayesharvest.tables import names
+from bayesharvest.tables.classes import AgeClass, parse_age, parse_sex, split_sex
+from bayesharvest.tables.grid import Grid, Merged, Row, listing, quote
+from bayesharvest.tables.numerals import is_missing, is_number
+from bayesharvest.tables.years import parse_year
+
+_SEARCHED_ROWS = 200
+_FOOTNOTE = re.compile(
+    r"#|//|[*†‡]|(?:notes?|sources?|remarques?|n\.?b|updated|generated|exported|printed|page"
+    r"|prepared|mise a jour)\b|[^\d:]+:|\(?\d+ (?:rows?|records?|lignes?)\b"
+)
+
+
+@dataclass
+class Layout:
+    """A table within a grid. ``year`` is the position of its year column, and ``across`` those
+    of the headings that are years. ``totals`` are the rows that add others up.
+    """
+
+    header: Row
+    year: int | None
+    across: list[int]
+    body: list[Row] = field(default_factory=list)
+    totals: list[Row] = field(default_factory=list)
+
+
+def find_layout(grid: Grid, year_header: str | None) -> Layout:
+    """Set the headings and the rows of data apart from titles, totals and notes."""
+    if not grid.rows:
+        raise InputError(f"{grid.source}: is empty.")
+    start = _header_position(grid.rows[:_SEARCHED_ROWS], year_header)
+    above, header, below = grid.rows[:start], grid.rows[start], grid.rows[start + 1 :]
+    header = Row(header.number, [_heading(cell) for cell in header.cells])
+    if all(is_number(cell) for cell in header.filled()) and not _years_across(header):
+        raise InputError(
+            f"{grid.source}, row {header.number}: holds numbers where the headings should be. "
+            "Add a row that names the columns."
+        )
+    printed = [grid.rows[start].cells]
+    if below and _is_subheading(header, below[0], year_header):
+        printed.append(below[0].cells)
+        header, below = _join(header, below[0]), below[1:]
+    elif above and _is_group_heading(above[-1], header):
+        header, above = _join(above[-1], header), above[:-1]
+    if below and all(_has_row_name(header, row, n) for n, row in enumerate(below, 1)):
+        header = Row(header.number, ["", *header.cells])
+    if above:
+        grid.notes.append(f"Skipped above the headings: {_rows(above)}.")
+    across = _years_across(header)
+    layout = Layout(header, None if across else _year_position(header, below, year_header), across)
+    _sort_rows(grid, layout, below, printed)
+    if not layout.body:
+        raise InputError(
+            f"{grid.source}: has no rows of data under the headings "
+            f"{listing(map(quote, header.filled()))}."
+        )
+    return layout
+
+
+def _heading(cell: str) -> str:
+    """A heading, without a comment sign or the name that pandas and R give to a blank one."""
+    if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", cell):
+        return ""
+    return cell[1:].strip() if re.match(r"# ?[^\W\d]", cell) else cell
+
+
+def _year_tier(cell: str, year_header: str | None) -> int | None:
+    if year_header is not None:
+        return 0 if names.key(cell) == names.key(year_header) else None
+    return None if cell.endswith(":") else names.tier("year", cell)
+
+
+def _header_position(rows: list[Row], year_header: str | None) -> int:
+    for position, row in enumerate(rows):
+        for column, cell in enumerate(row.cells):
+            if len(row.filled()) > 1 and _year_tier(cell, year_header) is not None:
+                following = rows[position + 1 : position + 4]
+                if any(parse_year(other.cell(column)) for other in following[:1]) or (
+                    any(parse_year(other.cell(column)) for other in following)
+                    and not any(
+                        _year_tier(c, year_header) is not None and not isinstance(c, Merged)
+                        for other in following
+                        for c in other.cells
+                    )
+                ):
+                    return position
+    numeric = [len(row.filled()) for row in rows if any(map(is_number, row.cells))]
+    width = sorted(numeric)[len(numeric) // 2] if numeric else len(rows[0].filled())
+    for position, row in enumerate(rows):
+        filled = row.filled()
+        if len(filled) < max(width - 1, min(width, 2)) or filled[0].endswith(":"):
+            continue
+        following = rows[position + 1].filled() if position + 1 < len(rows) else []
+        wordy = numeric and not any(is_number(cell) or is_missing(cell) for cell in following)
+        is_title = wordy and len(following) >= len(filled) and not following[0].startswith("(")
+        if not (is_title or (filled[0].startswith("#") and len(filled) != width)):
+            return position
+    return 0
+
+
+def _years_across(header: Row) -> list[int]:
+    """The positions of the headings that are years, if the table runs that way."""
+    years = {n: year for n, cell in enumerate(header.cells) if (year := parse_year(cell))}
+    if len(years) < 2 or min(years) == 0:
+        return []
+    firsts = sorted(year.first for year in years.values())
+    if any(map(is_number, header.cells[: min(years)])) or firsts[-1] - firsts[0] > 20 * len(years):
+        return []
+    # A mistyped year between two others is kept, so that it is refused and not dropped.
+    return [
+        n
+        for n, cell in enumerate(header.cells)
+        if n in years or (n > min(years) and cell[:1].isdigit() and not names.is_summary(cell))
+    ]
+
+
+def _year_position(header: Row, below: list[Row], year_header: str | None) -> int | None:
+    ranks = [(_year_tier(cell, year_header), n) for n, cell in enumerate(header.cells)]
+    if found := [(rank, n) for rank, n in ranks if rank is not None]:
+        return min(found)[1]
+    first = next((n for n in range(len(header.cells)) if below and below[0].cell(n)), 0)
+    dated = sum(parse_year(row.cell(first)) is not None for row in below)
+    if header.cell(first) in ("", "X") and 2 * dated > len(below):
+        header.cells[first] = "year"
+        return first
+    return None
+
+
+def _is_subheading(header: Row, row: Row, year_header: str | None) -> bool:
+    """Whether ``row`` holds units, or the ages under a heading that spans several columns."""
+    first = next(n for n, cell in enumerate(header.cells) if cell)
+    lead = row.cell(first)
+    if _years_across(header) or (lead and not isinstance(lead, Merged) and lead[0] not in "(["):
+        return False
+    if not any(is_number(cell) for cell in row.cells):
+        return not all(map(is_missing, row.cells)) and first == 0
+    spanned = [cell for n, cell in enumerate(row.cells) if cell and not _own(header.cell(n))]
+    return (
+        _year_tier(header.cells[first], year_header) is not None
+        and bool(spanned)
+        and all(parse_age(cell) is not None for cell in spanned)
+    )
+
+
+def _is_group_heading(row: Row, header: Row) -> bool:
+    """Whether ``row`` sets sexes above the columns of ages."""
+    ages = any(isinstance(parse_age(cell), AgeClass) for cell in header.cells)
+    sexes = {parse_sex(cell) for cell in row.filled()}
+    return ages and not row.cell(0) and {"male", "female"} <= sexes
+
+
+def _own(cell: str) -> bool:
+    return bool(cell) and not isinstance(cell, Merged)
+
+
+def _join(upper: Row, lower: Row) -> Row:
+    """Two rows of headings as one. An upper heading spans the blanks to its right."""
+    cells, group = [], ""
+    for position in range(max(len(upper.cells), len(lower.cells))):
+        top, bottom = upper.cell(position), lower.cell(position)
+        group = top or group
+        if not _own(bottom):
+            cells.append(top)
+        elif parse_age(bottom) is not None:
+            sex = split_sex(group)[0]
+            cells.append(f"{sex} {bottom}" if sex else bottom)
+        elif parse_sex(bottom) or names.tier("year", bottom) is not None or not top:
+            cells.append(f"{group} {bottom}".strip() if parse_sex(bottom) else bottom)
+        else:
+            cells.append(f"{top} ({bottom.strip('()[]')})")
+    return Row(upper.number, cells)
+
+
+def _has_row_name(header: Row, row: Row, count: int) -> bool:
+    """R's write.table numbers the rows, and gives that column no heading at all."""
+    return len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(count)
+
+
+def _sort_rows(grid: Grid, layout: Layout, rows: list[Row], printed: list[list[str]]) -> None:
+    """Put each row in the body, among the totals, or in a note."""
+    year = layout.year
+    repeats = [[names.key(cell) for cell in cells if cell] for cells in printed]
+    remarks, summaries = [], []
+    for row in rows:
+        filled = row.filled() or [""]
+        lead = (row.cell(year) if year is not None else "") or filled[0]
+        if filled[0].startswith(("# ", "//")) or (re.match(r"#(?!N/A)", filled[0]) and not year):
+            remarks.append(row)
+        elif year is not None and parse_year(row.cell(year)):
+            layout.body.append(row)
+        elif [names.key(cell) for cell in row.cells if cell] in repeats:
+            remarks.append(row)
+        elif _is_remark(row, layout):
+            _refuse_second_table(grid, row)
+            remarks.append(row)
+        elif names.is_summary(lead) and _is_summary(lead, layout):
+            summaries.append(row)
+            if names.is_sum(lead):
+                layout.totals.append(row)
+        else:
+            layout.body.append(row)
+    if summaries:
+        grid.notes.append(f"Skipped as totals or averages: {_rows(summaries)}.")
+    if remarks:
+        grid.notes.append(f"Skipped as text: {_rows(remarks)}.")
+
+
+def _is_summary(label: str, layout: Layout) -> bool:
+    """Where years run across, "Total" labels a series. Without years, so may "Mean litter"."""
+    if layout.year is not None:
+        return True
+    return not layout.across and names.key(label) in (
+        "total",
+        "totals",
+        "totaux",
+        "grand total",
+        "sum",
+        "mean",
+        "average",
+        "moyenne",
+    )
+
+
+def _is_remark(row: Row, layout: Layout) -> bool:
+    filled = row.filled()
+    if not filled or all(re.fullmatch(r"[-=_:+| ]+", cell) for cell in filled):
+        return True
+    if _FOOTNOTE.match(names.fold(filled[0])) and not names.is_summary(filled[0]):
+        if layout.year is not None or len(filled) < len(layout.header.filled()):
+            return True
+    if any(is_number(cell) for cell in filled):
+        return False
+    if layout.year is not None:
+        # A row with a bad year and no numbers may still be an animal: "20l1, M, adult".
+        return (
+            len(filled) == 1
+            or not any(
+                parse_sex(cell) in ("male", "female") or isinstance(parse_age(cell), AgeClass)
+                for cell in filled
+            )
+            or any(names.tier("year", cell) is not None for cell in filled)
+        )
+    return len(filled) == 1 < len(layout.header.filled())
+
+
+def _refuse_second_table(grid: Grid, row: Row) -> None:
+    filled = row.filled()
+    if len(filled) > 1 and any(_year_tier(cell, None) == 0 for cell in filled):
+        raise InputError(
+            f"{grid.source}, row {row.number}: a second table starts here, with other headings. "
+            "Keep one table in each file or sheet."
+        )
+
+
+def _rows(rows: list[Row]) -> str:
+    return listing((f"row {row.number} ({quote((row.filled() or [''])[0])})" for row in rows), 4)

@@ -1,0 +1,76 @@
+"""A projection matrix, with its stages named down the side and along the top."""
+
+from typing import Unpack
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.tables import names
+from bayesharvest.tables.grid import listing, quote
+from bayesharvest.tables.limits import MAX_STAGES, require_within
+from bayesharvest.tables.options import ReadOptions
+from bayesharvest.tables.pipeline import open_sheet
+from bayesharvest.tables.sheet import Column, Sheet
+from bayesharvest.tables.sources import Source
+from bayesharvest.tables.types import MatrixTable
+
+
+def read_matrix(source: Source, **options: Unpack[ReadOptions]) -> MatrixTable:
+    """Read a square matrix whose first column names the stages. Columns lead to rows.
+
+    Rows are joined to columns by name, and the stages take the order of the columns.
+    """
+    sheet = open_sheet(source, options)
+    labels, columns = stage_columns(sheet)
+    require_within(sheet.source, max(len(columns), len(labels.cells)), MAX_STAGES, "stages")
+    if len(columns) != len(labels.cells):
+        raise InputError(
+            f"{sheet.source}: has {len(labels.cells)} rows and {len(columns)} columns of numbers. "
+            "A projection matrix is square, with a first column of stage names."
+        )
+    rows = [stage_key(cell) for cell in labels.cells]
+    sheet.require_unique(labels, (f"the stage {quote(stage)}" for stage in rows))
+    tops = [stage_key(column.header) for column in columns]
+    for position, stage in enumerate(rows):
+        if stage not in tops:
+            raise sheet.error(
+                labels,
+                position,
+                f"the stage {quote(labels.cells[position])} heads no column. Rows and columns "
+                f"need the same names: {listing(quote(column.header) for column in columns)}.",
+            )
+    values = np.column_stack([sheet.numbers(sheet.claim(column)) for column in columns])
+    for row, column in np.argwhere(np.isnan(values)):
+        cause = "the entry is missing. Write 0 where there is no such transition."
+        raise sheet.error(columns[column], row, cause)
+    order = [rows.index(stage) for stage in tops]
+    if order != sorted(order):
+        sheet.note("The rows were put in the order of the columns.")
+    if names.key(labels.header).split()[:1] in (["from"], ["de"]) and not {"to", "vers"} & set(
+        names.key(labels.header).split()
+    ):
+        sheet.note(
+            f"The heading {quote(labels.header)} says that rows lead to columns, so the matrix was transposed."
+        )
+        values[order] = values[order].T
+    stages = tuple(str(labels.cells[row]) for row in order)
+    return MatrixTable(stages, values[order], source=sheet.source, notes=sheet.finish())
+
+
+def stage_columns(sheet: Sheet) -> tuple[Column, list[Column]]:
+    """Claim the column of stage names, and give the columns that may be stages."""
+    sheet.asked.add("stage")
+    labels = sheet.need("stage") if "stage" in sheet.mapping else sheet.claim(sheet.columns[0])
+    stages = {stage_key(cell) for cell in labels.cells}
+    return labels, [
+        column
+        for column in sheet.rest()
+        if stage_key(column.header) in stages
+        or (column.is_numeric() and not names.is_sum(column.header))
+    ]
+
+
+def stage_key(label: str) -> str:
+    """A stage's name without what R adds to a heading, or a leading "from" or "to"."""
+    words = names.key(label).removeprefix("from ").removeprefix("to ")
+    return words[1:] if words[:1] in "xv" and words[1:2].isdigit() else words or label
