@@ -1,1 +1,42 @@
-__all__: list[str] = []
+"""Harvest rules, their yield and risk, advice, and the value of information."""
+
+from bayesharvest.policy.advice import Advice
+from bayesharvest.policy.conditions import Environment, Manager
+from bayesharvest.policy.custom import CustomRule
+from bayesharvest.policy.outcomes import Outcome
+from bayesharvest.policy.outlook import Outlook
+from bayesharvest.policy.parsing import parse_policies
+from bayesharvest.policy.rules import (
+    Effort,
+    Escapement,
+    HockeyStick,
+    Policy,
+    Proportion,
+    Quota,
+    SuccessFeedback,
+    Threshold,
+    YoungFeedback,
+)
+from bayesharvest.policy.search import advise
+from bayesharvest.policy.simulation import simulate
+
+__all__ = [
+    "Advice",
+    "CustomRule",
+    "Effort",
+    "Environment",
+    "Escapement",
+    "HockeyStick",
+    "Manager",
+    "Outcome",
+    "Outlook",
+    "Policy",
+    "Proportion",
+    "Quota",
+    "SuccessFeedback",
+    "Threshold",
+    "YoungFeedback",
+    "advise",
+    "parse_policies",
+    "simulate",
+]

@@ -1,0 +1,153 @@
+"""``bayesharvest simulate``: yield and risk of harvest policies."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.cli.shared import Answer, add_seed
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Fit, load
+from bayesharvest.policy import Environment, Manager, parse_policies, simulate
+from bayesharvest.policy.conditions import COVARIATE_SOURCES, FORECASTS
+from bayesharvest.policy.models import read_weights
+from bayesharvest.policy.outlook import read_threshold
+from bayesharvest.policy.rules import RULES
+from bayesharvest.policy.simulation import read_design
+
+POLICY_HELP = (
+    "such as proportion:0.36, quota:350, escapement:500, threshold:500,share=0.5 or the grid "
+    f"proportion:0:0.6:0.02. Add ,max_change=0.2 to limit yearly change. Rules: {', '.join(RULES)}"
+)
+BELOW_HELP = "the threshold of risk: a population, or a share of carrying capacity such as 20%%"
+
+_MANAGER = {
+    "observation-cv": "the CV of the manager's count",
+    "observation-bias": "the mean count as a multiple of the truth",
+    "filled": "the share of the quota that is caught",
+    "filled-per-quota": "its change with each unit of quota",
+    "filled-per-young": "its change with the share of young",
+    "filled-sd": "its SD from year to year",
+    "unreported": "animals wounded or killed unreported, for each one reported",
+    "last-quota": "where a limit on change starts (default: the last harvest)",
+}
+_ENVIRONMENT = {
+    "noise": "a multiple of the model's environmental noise",
+    "autocorrelation": "of that noise, from one year to the next",
+    "ceiling": "the most that the habitat can hold",
+}
+
+
+def configure(parser: ArgumentParser) -> None:
+    add_policies(parser, required=True)
+    parser.add_argument("--years", type=int, default=50, metavar="N", help="(default 50)")
+    parser.add_argument("--below", metavar="N", help=f"{BELOW_HELP} (default: a fifth of it)")
+    add_simulation_options(parser)
+
+
+def run(arguments: Namespace) -> Answer:
+    policies = parse_policies(arguments.policy)
+    below = None if arguments.below is None else read_threshold(arguments.below)
+    options = simulation_options(arguments)
+    fits = load_fits(arguments)
+    outlook = simulate(fits, policies, below=below, **options)
+    if arguments.report:
+        from bayesharvest.report.page import write_report
+        from bayesharvest.report.policy import outlook_section
+
+        write_report(arguments.report, {}, sections=[outlook_section(outlook)])
+    page = outlook.explained(outlook.page())
+    data = outlook.to_json() if arguments.json else {}
+    return Answer(page.text(), data, outlook.warnings, outlook.converged)
+
+
+def add_policies(parser: ArgumentParser, *, required: bool) -> None:
+    parser.add_argument(
+        "fits", nargs="+", type=Path, metavar="FIT", help="a saved fit, or several to average over"
+    )
+    parser.add_argument(
+        "--policy",
+        action="extend",
+        nargs="+",
+        required=required,
+        metavar="RULE:VALUE",
+        help=POLICY_HELP,
+    )
+
+
+def add_simulation_options(parser: ArgumentParser) -> None:
+    """The options that ``simulate`` and ``advise`` share."""
+    add_seed(parser)
+    parser.add_argument("--replicates", type=int, metavar="N", help="(default 4,000 or more)")
+    parser.add_argument(
+        "--weights", nargs="+", type=float, metavar="W", help="of the fits (default: by stacking)"
+    )
+    parser.add_argument(
+        "--start", default="current", help="current (default), capacity, equilibrium or a number"
+    )
+    parser.add_argument(
+        "--counted",
+        choices=("after", "before"),
+        default="after",
+        help="test the threshold after each harvest (default) or before it",
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
+    manager = parser.add_argument_group("an imperfect manager")
+    environment = parser.add_argument_group("the environment")
+    for group, options in ((manager, _MANAGER), (environment, _ENVIRONMENT)):
+        for name, purpose in options.items():
+            group.add_argument(f"--{name}", type=float, metavar="X", help=purpose)
+    manager.add_argument("--lag", type=int, metavar="YEARS", help="the age of the newest count")
+    manager.add_argument("--forecast", choices=FORECASTS, help="step that count forward")
+    environment.add_argument("--demographic", action="store_true", help="add demographic noise")
+    environment.add_argument(
+        "--future-covariates",
+        dest="covariates",
+        choices=COVARIATE_SOURCES,
+        help="draw recorded years at random (default), replay them, or hold their mean",
+    )
+
+
+def simulation_options(arguments: Namespace) -> dict[str, Any]:
+    """Keywords for ``simulate`` or ``advise``, checked before any fit is opened."""
+    given = {name: value for name, value in vars(arguments).items() if value is not None}
+    manager, environment = (
+        {item.name: given[item.name] for item in fields(kind) if item.name in given}
+        for kind in (Manager, Environment)
+    )
+    try:
+        start = float(arguments.start)
+    except ValueError:
+        start = arguments.start
+    if arguments.report:
+        from bayesharvest.report.page import require_report_path
+
+        require_report_path(arguments.report)
+    names, weights = _names(arguments.fits), arguments.weights
+    if weights is not None:
+        if len(weights) != len(names):
+            raise InputError(
+                f"--weights: give one for each fit ({len(names)}), not {len(weights)}."
+            )
+        weights = read_weights(dict(zip(names, weights, strict=True)), names)
+    design = read_design(
+        arguments.years,
+        arguments.replicates,
+        arguments.seed,
+        manager,
+        environment,
+        start,
+        arguments.counted,
+    )
+    return design | {"weights": weights}
+
+
+def load_fits(arguments: Namespace) -> dict[str, Fit]:
+    return dict(zip(_names(arguments.fits), map(load, arguments.fits), strict=True))
+
+
+def _names(paths: list[Path]) -> list[str]:
+    for names in ([path.name for path in paths], [str(path) for path in paths]):
+        if len(set(names)) == len(names):
+            return names
+    raise InputError("The same fit is given twice.")

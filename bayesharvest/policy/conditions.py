@@ -1,0 +1,157 @@
+"""The conditions under which a rule must work: the manager's limits, and the environment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from bayesharvest.errors import InputError, require_choice, require_number, require_whole
+from bayesharvest.wording import number, percent
+
+FORECASTS = ("none", "with-covariates", "without-covariates")
+COVARIATE_SOURCES = ("draw", "replay", "mean")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Manager:
+    """What the manager sees, and how far the kill differs from the quota. The default is perfect.
+
+    The share of the quota Q that is caught is
+    ``clip(filled + filled_per_quota·Q + filled_per_young·(share of young) + error, 0, 1)``.
+    Fryxell et al. (2001) found 1.05 − 0.0005·Q, and 0.42 + 0.69·(share of young).
+    """
+
+    #: The CV of a count's lognormal error, and the mean count as a multiple of the truth.
+    observation_cv: float = 0.0
+    observation_bias: float = 1.0
+    #: The age of the newest count, in years.
+    lag: int = 0
+    #: Whether that count, at least a year old, is stepped forward through the model's median
+    #: years: ``"none"``, ``"with-covariates"``, or ``"without-covariates"`` (at their means).
+    forecast: str = "none"
+    filled: float = 1.0
+    filled_per_quota: float = 0.0
+    filled_per_young: float = 0.0
+    filled_sd: float = 0.0
+    #: Animals wounded or killed unreported, for each one reported. They are no part of the yield.
+    unreported: float = 0.0
+    #: The quota that a limit on change starts from. The default is the last recorded harvest.
+    last_quota: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number("observation_cv", self.observation_cv, at_least=0, at_most=3)
+        require_number("observation_bias", self.observation_bias, above=0)
+        require_whole("lag", self.lag, at_least=0, at_most=20)
+        require_choice("forecast", self.forecast, FORECASTS)
+        require_number("filled_per_quota", self.filled_per_quota)
+        require_number("filled_per_young", self.filled_per_young)
+        if self.filled_per_quota or self.filled_per_young:
+            require_number("filled", self.filled)
+        else:
+            require_number("filled", self.filled, above=0, at_most=1)
+        require_number("filled_sd", self.filled_sd, at_least=0, at_most=1)
+        require_number("unreported", self.unreported, at_least=0, at_most=10)
+        if self.last_quota is not None:
+            require_number("last_quota", self.last_quota, at_least=0)
+
+    @property
+    def delay(self) -> int:
+        """The years between the newest count and the season."""
+        return self.lag if self.forecast == "none" else max(self.lag, 1)
+
+    @property
+    def sees_exactly(self) -> bool:
+        return not (self.observation_cv or self.delay) and self.observation_bias == 1
+
+    @property
+    def fill_varies(self) -> bool:
+        return bool(self.filled_per_quota or self.filled_per_young or self.filled_sd)
+
+    def describe(self) -> str:
+        """The assumptions, in a sentence."""
+        when = f"as it was {self.delay} year(s) before" if self.delay else "before each season"
+        error = f"with a CV of {percent(self.observation_cv)}" if self.observation_cv else "exactly"
+        parts = [f"The manager knows the population {when}, {error}"]
+        if self.observation_bias != 1:
+            parts.append(f"but for a factor of {self.observation_bias:g}")
+        if self.forecast != "none":
+            parts.append(f"and forecasts it {self.forecast.replace('-', ' the ')}")
+        terms = {
+            " × quota": self.filled_per_quota,
+            " × share of young": self.filled_per_young,
+        }
+        line = "".join(f" {slope:+g}{name}" for name, slope in terms.items() if slope)
+        spread = f" (SD {self.filled_sd:g})" if self.filled_sd else ""
+        lost = f"{self.unreported:g} more die for each one" if self.unreported else "every kill is"
+        return (
+            f"{', '.join(parts)}. The share of the quota that is caught is "
+            f"{self.filled:g}{line}{spread}, and {lost} reported."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Environment:
+    """How the years differ from each other. The default is what the model was fitted with."""
+
+    #: A multiple of the model's own noise. 0 makes every year the median year.
+    noise: float = 1.0
+    #: ρ in ε[t] = ρ·ε[t−1] + √(1 − ρ²)·z[t], which leaves the variance as it was.
+    autocorrelation: float = 0.0
+    #: Whether each class's number is Poisson around its expected value.
+    demographic: bool = False
+    #: ``"draw"`` recorded years at random, ``"replay"`` them in order, or hold their ``"mean"``.
+    covariates: str = "draw"
+    #: The mean and SD of any covariate to be drawn from a normal distribution instead.
+    normal: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    #: The most that the habitat can hold. It stops draws that would grow without bound.
+    ceiling: float | None = None
+
+    def __post_init__(self) -> None:
+        require_number("noise", self.noise, at_least=0, at_most=10)
+        require_number("autocorrelation", self.autocorrelation, above=-1, below=1)
+        if not isinstance(self.demographic, bool):
+            raise InputError(f"demographic must be true or false, not {self.demographic!r}.")
+        require_choice("source of covariates", self.covariates, COVARIATE_SOURCES)
+        if not isinstance(self.normal, Mapping):
+            raise InputError("normal must map the name of a covariate to [mean, SD].")
+        for name, moments in self.normal.items():
+            if not isinstance(moments, Sequence) or len(moments) != 2:
+                raise InputError(f"normal: give {name} as [mean, SD], not {moments!r}.")
+            require_number(f"The mean of {name}", moments[0])
+            require_number(f"The SD of {name}", moments[1], at_least=0)
+        if self.ceiling is not None:
+            require_number("ceiling", self.ceiling, above=0)
+
+    def describe(self, covariates: Sequence[str] = ()) -> str:
+        """The assumptions, in a sentence."""
+        size = "as in the model" if self.noise == 1 else f"{self.noise:g} times the model's"
+        memory = f"with autocorrelation {self.autocorrelation:g}"
+        parts = [f"Environmental noise is {size}", memory if self.autocorrelation else ""]
+        parts.append("with demographic noise added" if self.demographic else "")
+        parts.append(f"under a ceiling of {number(self.ceiling)}" if self.ceiling else "")
+        how = {
+            "draw": "drawn from its recorded years",
+            "replay": "replayed in its recorded order",
+            "mean": "held at its mean",
+        }[self.covariates]
+        sources = [
+            "{} is normal with mean {:g} and SD {:.3g}".format(name, *self.normal[name])
+            if name in self.normal
+            else f"{name} is {how}"
+            for name in covariates
+        ]
+        return "; ".join([", ".join(filter(None, parts)), *sources]) + "."
+
+
+Conditions = TypeVar("Conditions", Manager, Environment)
+
+
+def read_conditions(kind: type[Conditions], given: Any) -> Conditions:
+    """``given`` as a ``kind``: from one, from a mapping of its fields, or the default from None."""
+    if isinstance(given, kind):
+        return given
+    what = kind.__name__.lower()
+    if not isinstance(given, Mapping | None):
+        raise InputError(f"{what} must be a {kind.__name__} or a mapping, not {given!r}.")
+    for name in given or {}:
+        require_choice(f"setting of the {what}", name, [item.name for item in fields(kind)])
+    return kind(**(given or {}))

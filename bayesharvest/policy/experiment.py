@@ -1,0 +1,243 @@
+"""A simulation's design, and the running summaries that are kept of it."""
+
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.maths import Array
+from bayesharvest.policy.conditions import Environment, Manager
+from bayesharvest.policy.custom import CustomRule
+from bayesharvest.policy.models import Candidate, allocate
+from bayesharvest.policy.projection import Block, Year, scaled
+from bayesharvest.policy.rules import Policy, Quota, stack, stacking_key
+
+# Replicates get their random numbers in runs of this length, so changing it changes results.
+_RUN = 1000
+# The numbers in one working array. It fits the cache, and has no effect on results.
+CELLS = 32_000
+BATCHES = 50
+_YEARS_TO_SETTLE = 500
+# An escapement held at exactly the threshold must not fall below it by rounding.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What is kept of each policy and replicate. Every array is (policy, replicate)."""
+
+    mean_yield: Array
+    yield_variance: Array
+    closed_share: Array
+    first_quota: Array
+    lowest: Array
+    final: Array
+    reached_ceiling: Array
+    #: The seasons that passed before the population first fell below the run's threshold.
+    years_above: Array
+
+    @classmethod
+    def join(cls, tallies: Sequence["Tally"]) -> "Tally":
+        return cls(*(np.concatenate([getattr(t, f.name) for t in tallies]) for f in fields(cls)))
+
+    def take(self, rows: Sequence[int]) -> "Tally":
+        return Tally(*(getattr(self, item.name)[list(rows)] for item in fields(self)))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Experiment:
+    """Everything about a simulation but its policies. Running it again gives the same numbers."""
+
+    models: Sequence[Candidate]
+    years: int
+    replicates: int
+    seed: int
+    manager: Manager
+    environment: Environment
+    start: str | float
+    counted: str
+    workers: int | None = None
+    #: Another value gives the same parameter draws a new environment.
+    repeat: int = 0
+
+    @cached_property
+    def draws(self) -> list[Array]:
+        """For each model, the draw that each of its replicates uses, evenly spread and in order."""
+        sizes = allocate([model.weight for model in self.models], self.replicates)
+        return [
+            np.arange(size) * model.dynamics.draws // max(size, 1)
+            for model, size in zip(self.models, sizes, strict=True)
+        ]
+
+    @cached_property
+    def batches(self) -> Array:
+        """Each replicate's batch: neighbouring draws, from every model in proportion."""
+        if all(model.dynamics.draws == 1 for model in self.models):
+            return np.arange(self.replicates)
+        return np.concatenate([np.arange(len(d)) * BATCHES // max(len(d), 1) for d in self.draws])
+
+    @cached_property
+    def model_of(self) -> Array:
+        """The position of each replicate's model."""
+        return np.repeat(np.arange(len(self.models)), [len(draws) for draws in self.draws])
+
+    def by_replicate(self, values: Sequence[Array]) -> Array:
+        """Each model's values by draw, as one array by replicate."""
+        return np.concatenate([v[draws] for v, draws in zip(values, self.draws, strict=True)])
+
+    def levels(self, below: float | str) -> Array:
+        """A threshold, which may be a percentage of K, as a population for each replicate."""
+        if not isinstance(below, str):
+            return np.full(self.replicates, below * (1 - ROUNDING))
+        capacities = [self._capacity(model, f"A threshold of {below}") for model in self.models]
+        return self.by_replicate(capacities) * float(below[:-1]) / 100 * (1 - ROUNDING)
+
+    def run(self, policies: Sequence[Policy], below: float | str) -> Tally:
+        shape = (len(policies), self.replicates)
+        kinds: dict[str, Any] = {"reached_ceiling": bool, "years_above": np.int32}
+        tally = Tally(*(np.empty(shape, kinds.get(item.name, float)) for item in fields(Tally)))
+        levels = self.levels(below)
+
+        def work(task: tuple[list[int], slice, Block, Array]) -> None:
+            rows, columns, block, draws = task
+            # NumPy's error state belongs to the thread. Overflow meets the ceiling.
+            with np.errstate(all="ignore"):
+                years = self._years(block, draws, [policies[row] for row in rows])
+                part = self._summarise(years, len(rows), levels[columns], block.ceiling)
+            for item in fields(Tally):
+                getattr(tally, item.name)[rows, columns] = getattr(part, item.name)
+
+        tasks = [
+            (rows, columns, block, draws)
+            for columns, block, draws in self._blocks()
+            for rows in _slabs(policies, CELLS // block.dynamics.start.size)
+        ]
+        workers = self.workers or _cores()
+        if workers == 1 or any(isinstance(policy, CustomRule) for policy in policies):
+            for task in tasks:
+                work(task)
+        else:
+            with ThreadPoolExecutor(workers) as pool:
+                list(pool.map(work, tasks))
+        return tally
+
+    def paths(self, policy: Policy) -> Year:
+        """Every year of one policy, each (replicate, year)."""
+        paths = np.empty((len(Year._fields), self.replicates, self.years))
+        with np.errstate(all="ignore"):
+            for columns, block, draws in self._blocks():
+                for at, year in enumerate(self._years(block, draws, [policy])):
+                    for path, values in zip(paths, year, strict=True):
+                        path[columns, at] = np.ravel(values)
+        return Year(*paths)
+
+    def _blocks(self) -> Iterator[tuple[slice, Block, Array]]:
+        done = 0
+        for position, (model, draws) in enumerate(zip(self.models, self.draws, strict=True)):
+            ceiling = model.ceiling(self.environment.ceiling)
+            dynamics = replace(model.dynamics, start=self._start(model))
+            if not isinstance(self.start, str) and self.environment.ceiling is None:
+                ceiling = ceiling * max(self.start / model.scale, 1.0)
+            for first in range(0, len(draws), _RUN):
+                some = draws[first : first + _RUN]
+                key = (self.seed, self.repeat, position, first)
+                block = Block(
+                    dynamics.take(some), self.manager, self.environment, ceiling[some], key
+                )
+                yield slice(done, done + len(some)), block, some
+                done += len(some)
+
+    def _start(self, model: Candidate) -> Array:
+        if self.start == "current":
+            return model.dynamics.start
+        if isinstance(self.start, str):
+            wanted: Any = self._capacity(model, f"Starting at {self.start}")
+        else:
+            wanted = self.start
+        if not model.present.all():
+            raise InputError(f"{model.name} has draws with no animals, so it cannot be rescaled.")
+        return scaled(model.dynamics, model.dynamics.start, wanted / model.present)
+
+    @staticmethod
+    def _capacity(model: Candidate, purpose: str) -> Array:
+        capacity = model.capacity
+        if capacity is None:
+            raise InputError(
+                f"{purpose} needs a carrying capacity, and {model.name} has none. Give a number."
+            )
+        return capacity
+
+    def _years(self, block: Block, draws: Array, policies: Sequence[Policy]) -> Iterator[Year]:
+        policy, start = stack(policies), block.dynamics.start
+        state: Array = np.broadcast_to(start, (len(policies), *start.shape))
+        if self.start == "equilibrium":
+            state = _equilibrium(block, draws, policy, state)
+        return (year for year, _ in islice(block.project(policy, state), self.years))
+
+    def _summarise(self, years: Iterator[Year], rows: int, levels: Array, ceiling: Array) -> Tally:
+        shape = (rows, len(levels))
+        total, squares, highest = np.zeros((3, *shape))
+        closed, above = np.zeros((2, *shape), dtype=np.int16)
+        lowest = np.full(shape, np.inf)
+        for at, year in enumerate(years):
+            if at == 0:
+                first_quota = year.quota
+            counted = year.escapement if self.counted == "after" else year.abundance
+            total += year.harvest
+            squares += year.harvest**2
+            closed += year.harvest <= 0
+            np.maximum(highest, year.abundance, out=highest)
+            np.minimum(lowest, counted, out=lowest)
+            above += lowest >= levels
+        mean = total / self.years
+        spread = squares - total * mean
+        # What is left of a constant harvest after this subtraction is rounding.
+        variance = np.where(spread > 1e-12 * squares, spread, 0.0) / max(self.years - 1, 1)
+        reached = highest >= ceiling * (1 - ROUNDING)
+        return Tally(
+            mean, variance, closed / self.years, first_quota, lowest, counted, reached, above
+        )
+
+
+def _equilibrium(block: Block, draws: Array, policy: Policy, capacity: Array) -> Array:
+    """Where median years bring each policy from carrying capacity; there, if it collapses."""
+    _, distinct, back = np.unique(draws, return_index=True, return_inverse=True)
+    means = {name: (mean, 0.0) for name, (mean, _) in block.environment.normal.items()}
+    calm = Block(
+        block.dynamics.take(distinct),
+        replace(block.manager, observation_cv=0.0, filled_sd=0.0),
+        Environment(noise=0.0, covariates="mean", normal=means),
+        block.ceiling[distinct],
+        block.key,
+    )
+    capacity = capacity[:, distinct]
+    year, state = next(islice(calm.project(policy, capacity), _YEARS_TO_SETTLE, None))
+    survives = year.escapement > 1e-3 * calm.dynamics.abundance(capacity)
+    survives = survives.reshape(survives.shape + (1,) * (state.ndim - 2))
+    return np.where(survives, state, capacity)[:, back]
+
+
+def _slabs(policies: Sequence[Policy], most: int) -> list[list[int]]:
+    """Positions of policies that can be stacked, in nearly equal groups of at most ``most``."""
+    groups: dict[Any, list[int]] = {}
+    for position, policy in enumerate(policies):
+        groups.setdefault(stacking_key(policy), []).append(position)
+    return [
+        part.tolist()
+        for group in groups.values()
+        for part in np.array_split(group, -(-len(group) // max(most, 1)))
+    ]
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 4)
+
+
+NO_HARVEST = Quota(0.0)

@@ -1,0 +1,82 @@
+"""The settings of each rule that advice tries."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.policy.custom import CustomRule
+from bayesharvest.policy.experiment import Experiment
+from bayesharvest.policy.rules import (
+    Effort,
+    Escapement,
+    HockeyStick,
+    Policy,
+    Proportion,
+    Quota,
+    Threshold,
+)
+
+SEARCHED = ("proportion", "quota", "escapement", "threshold", "hockey-stick", "effort")
+_RATES = (0.0, 0.01, 0.025, *np.arange(1, 21) / 20)
+_SHARES_OF_EXCESS = (0.25, 0.5)
+_FINER = 4
+
+
+def first_grid(rule: str, experiment: Experiment, level: float) -> list[Policy]:
+    """A coarse grid over all that a rule can do, in the stock's own units.
+
+    ``level`` is the population that must not be fallen below.
+    """
+    scale = max(level, *(model.scale for model in experiment.models))
+    if not isinstance(experiment.start, str):
+        scale = max(scale, experiment.start)
+    targets = _rounded(np.array([*np.linspace(0, 1, 15), 1.25, 1.5, 2]) * scale)
+    if rule == "proportion":
+        return [Proportion(rate) for rate in _RATES]
+    if rule == "quota":
+        return [Quota(quota) for quota in _rounded([0, *np.geomspace(0.001, 1, 20) * scale])]
+    if rule == "escapement":
+        return [Escapement(target) for target in targets]
+    if rule == "threshold":
+        return [Threshold(target, share) for share in _SHARES_OF_EXCESS for target in targets]
+    if rule == "hockey-stick":
+        limit, trigger = _rounded([level, max(2 * level, scale / 2)])
+        return [HockeyStick(rate, limit, trigger) for rate in _RATES]
+    catchability = np.median(experiment.models[0].dynamics.parameters.get("q", 1.0))
+    return [Effort(effort) for effort in _rounded(np.array(_RATES) / catchability)]
+
+
+def main_setting(policy: Policy) -> tuple[str, Any]:
+    return next(iter(policy.settings.items()))
+
+
+def line_of(policy: Policy) -> tuple[Any, ...]:
+    """Equal for policies that differ only in their main setting."""
+    if isinstance(policy, CustomRule):
+        return (policy.label,)
+    return (policy.rule, *list(policy.settings.values())[1:])
+
+
+def lines(policies: Sequence[Policy]) -> list[list[int]]:
+    """The positions of the policies of each line, in the order of their main setting."""
+    found: dict[Any, list[int]] = {}
+    for position, policy in enumerate(policies):
+        found.setdefault(line_of(policy), []).append(position)
+    return [sorted(line, key=lambda at: main_setting(policies[at])[1]) for line in found.values()]
+
+
+def finer_grid(line: Sequence[Policy], best: int) -> list[Policy]:
+    """New settings on both sides of ``line[best]``, as far as its neighbours."""
+    name, tried = main_setting(line[0])[0], [main_setting(policy)[1] for policy in line]
+    values = [
+        value
+        for neighbour in tried[max(best - 1, 0) : best + 2]
+        for value in _rounded(np.linspace(tried[best], neighbour, _FINER + 1))
+    ]
+    return [replace(line[best], **{name: value}) for value in sorted(set(values) - set(tried))]
+
+
+def _rounded(values: Any) -> list[float]:
+    return list(dict.fromkeys(float(f"{value:.3g}") for value in values))

@@ -1,0 +1,112 @@
+"""Posterior predictive simulation of harvest policies."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice, require_number, require_whole
+from bayesharvest.policy.cautions import require_suited
+from bayesharvest.policy.conditions import Environment, Manager, read_conditions
+from bayesharvest.policy.experiment import Experiment
+from bayesharvest.policy.models import Candidate, Models, candidates
+from bayesharvest.policy.outlook import Outlook, read_threshold
+from bayesharvest.policy.parsing import Policies, parse_policies
+from bayesharvest.policy.rules import Policy
+
+STARTS = ("current", "capacity", "equilibrium")
+REPLICATES = 4000
+_MOST_KEPT = 20_000_000
+
+
+def simulate(
+    fit: Models,
+    policies: Policies,
+    years: int = 50,
+    *,
+    below: float | str | None = None,
+    replicates: int | None = None,
+    seed: int = 1,
+    manager: Manager | Mapping[str, Any] | None = None,
+    environment: Environment | Mapping[str, Any] | None = None,
+    start: str | float = "current",
+    counted: str = "after",
+    weights: Mapping[str, float] | None = None,
+    workers: int | None = None,
+) -> Outlook:
+    """Project each policy through the same parameter draws and the same random years.
+
+    ``fit`` is a ``Fit``, ``Dynamics``, or ``{name: fit}`` to average over models by ``weights``
+    (stacking weights by default). ``below`` is the threshold for tables: a population, or a share
+    of carrying capacity such as ``"20%"``. It is tested ``"after"`` or ``"before"`` each harvest,
+    as ``counted`` says. ``start`` is ``"current"``, ``"capacity"``, ``"equilibrium"`` or a
+    population. There are 4,000 ``replicates``, or one for each draw if that is more.
+
+    >>> outlook = simulate(fit, [Proportion(0.36), "quota:300:400:25"], years=46)  # doctest: +SKIP
+    >>> outlook.risk(below=200)  # doctest: +SKIP
+    """
+    chosen = parse_policies(policies)
+    threshold = None if below is None else read_threshold(below)
+    design = read_design(years, replicates, seed, manager, environment, start, counted, workers)
+    experiment = plan(fit, weights, design)
+    return run(experiment, chosen, threshold or _usual_threshold(experiment.models))
+
+
+def read_design(
+    years: int = 50,
+    replicates: int | None = None,
+    seed: int = 1,
+    manager: Any = None,
+    environment: Any = None,
+    start: str | float = "current",
+    counted: str = "after",
+    workers: int | None = None,
+) -> dict[str, Any]:
+    """The options of a simulation, checked without any fit."""
+    if replicates is not None:
+        require_whole("replicates", replicates, at_least=2, at_most=1_000_000)
+    if workers is not None:
+        require_whole("workers", workers, at_least=1)
+    if isinstance(start, str):
+        require_choice("start", start, STARTS)
+    else:
+        start = require_number("start", start, above=0)
+    require_choice("moment to count the population", counted, ("after", "before"))
+    return {
+        "years": require_whole("years", years, at_least=1, at_most=10_000),
+        "replicates": replicates,
+        "seed": require_whole("seed", seed, at_least=0),
+        "manager": read_conditions(Manager, manager),
+        "environment": read_conditions(Environment, environment),
+        "start": start,
+        "counted": counted,
+        "workers": workers,
+    }
+
+
+def plan(
+    fit: Models,
+    weights: Mapping[str, float] | None,
+    design: dict[str, Any],
+    least: int = REPLICATES,
+) -> Experiment:
+    models = candidates(fit, weights)
+    replicates = design["replicates"] or max(least, *(model.dynamics.draws for model in models))
+    return Experiment(models=models, **design | {"replicates": int(replicates)})
+
+
+def run(experiment: Experiment, policies: Sequence[Policy], below: float | str) -> Outlook:
+    require_suited(experiment, policies)
+    if len(policies) * experiment.replicates > _MOST_KEPT:
+        raise InputError(
+            f"{len(policies):,} policies × {experiment.replicates:,} replicates is more than "
+            f"{_MOST_KEPT:,}. Run the policies in parts, which gives the same numbers."
+        )
+    return Outlook(experiment, policies, below, experiment.run(policies, below))
+
+
+def _usual_threshold(models: Sequence[Candidate]) -> float:
+    """A fifth of carrying capacity, or of the present population where there is none."""
+    model = max(models, key=lambda model: model.weight)
+    typical = np.median(model.present if model.capacity is None else model.capacity)
+    return float(f"{0.2 * (typical or model.present.max()):.2g}")

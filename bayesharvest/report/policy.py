@@ -1,0 +1,112 @@
+"""The report's sections on harvest policies."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.policy import Advice, Outlook
+from bayesharvest.policy.display import Page
+from bayesharvest.policy.grids import lines
+from bayesharvest.report.blocks import Figure, Listing, Section
+from bayesharvest.report.policy_plots import (
+    plot_projection,
+    plot_risk_by_year,
+    plot_rule_yield,
+    plot_yield_risk,
+)
+from bayesharvest.wording import number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_METHODS = (
+    "Policies were compared by posterior predictive simulation. Each replicate has its own "
+    "parameter draw, and all policies share the same draws and random numbers. A figure after ± is "
+    "a Monte Carlo standard error, and a risk that was never seen is given as the upper end of its "
+    "95% Clopper–Pearson interval.",
+)
+_YIELD_AND_RISK = "Yield against risk. Risks that were never seen are drawn at their upper bound."
+
+
+def outlook_section(outlook: Outlook, title: str = "Harvest policies") -> Section:
+    """What became of each policy, at the outlook's own threshold."""
+    risks, yields = outlook.risk().text(), outlook.mean_yield.estimate
+    best = int(np.argmax(yields))
+    _, lower, upper = outlook.yield_range.stacked()[:, best]
+    among = f"Of {len(yields)} policies, the largest mean yield" if len(yields) > 1 else "The yield"
+    answer = (
+        f"{title}, under {' and '.join(outlook.weights)}. {among} is {number(yields[best])} a year "
+        f"(95% of futures: {number(lower)} to {number(upper)}), with {outlook.labels[best]}: "
+        f"{outlook.policies[best].describe()}. Its risk of {outlook.event()} is {risks[best]}."
+    )
+    gridded = [outlook.policies[line[0]].rule for line in lines(outlook.policies) if len(line) > 2]
+    figures = [Figure(_YIELD_AND_RISK, partial(plot_yield_risk, outlook, None))]
+    figures += [
+        Figure(
+            f"Mean yield of the {rule} rule, shaded over 95% of futures.",
+            partial(plot_rule_yield, outlook, rule),
+        )
+        for rule in dict.fromkeys(gridded)
+    ]
+    return Section(
+        title,
+        answer=_marked([answer], outlook),
+        caveats=outlook.warnings,
+        text=outlook.assumptions(),
+        figures=[*figures, *_over_time(outlook, best)],
+        tables=[Listing(_caption("Each policy", outlook), _frame(outlook.page(), outlook))],
+        methods=_METHODS,
+    )
+
+
+def advice_section(advice: Advice, title: str = "Advice") -> Section:
+    """The best setting of each rule within the limit on risk."""
+    page = advice.page()
+    figures = [Figure(_YIELD_AND_RISK, partial(plot_yield_risk, advice, None))]
+    tables = []
+    if advice.best:
+        figures += _over_time(advice.chosen, 0)
+        frame = _frame(page, advice.chosen)
+        tables.append(Listing(_caption("The best setting of each rule", advice.chosen), frame))
+    method = (
+        "Each rule was searched on a grid, refined around its best setting. A policy meets the "
+        "limit only if the upper end of its risk's 95% Monte Carlo interval does."
+    )
+    return Section(
+        title,
+        answer=_marked([" ".join(advice.answer())], advice.outlook),
+        caveats=advice.warnings,
+        text=page.notes,
+        figures=figures,
+        tables=tables,
+        methods=[*_METHODS, method],
+    )
+
+
+def _over_time(outlook: Outlook, position: int) -> list[Figure]:
+    return [
+        Figure(
+            f"The risk of having fallen below {outlook.place()}, shaded by Monte Carlo error.",
+            partial(plot_risk_by_year, outlook, None),
+        ),
+        Figure(
+            f"The median and 95% range of futures under {outlook.labels[position]}.",
+            partial(plot_projection, outlook, position),
+        ),
+    ]
+
+
+def _caption(what: str, outlook: Outlook) -> str:
+    return f"{what}. Risk is of {outlook.event()}, and ± is Monte Carlo error."
+
+
+def _frame(page: Page, outlook: Outlook) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(outlook.explained(page).columns)
+
+
+def _marked(sentences: list[str], outlook: Outlook) -> list[str]:
+    return [text if outlook.converged else f"{NOT_CONVERGED} {text}" for text in sentences]

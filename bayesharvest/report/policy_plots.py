@@ -1,0 +1,113 @@
+"""Plots of yield, risk and the worth of forecasts."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.errors import require_choice
+from bayesharvest.inference import Estimate
+from bayesharvest.policy import Advice, Outlook, Policy
+from bayesharvest.policy.grids import lines, main_setting
+from bayesharvest.report.style import GREY, band, colour, literal, prepare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS = "os^Dv<>PX"
+_DASHES = ("-", "--", ":", "-.")
+_MOST_CURVES = 7
+
+
+def plot_yield_risk(
+    result: Outlook | Advice, below: float | str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """Each policy's yield against its risk. A risk that was never seen is drawn at its bound."""
+    from matplotlib.ticker import FuncFormatter
+
+    advice = result if isinstance(result, Advice) else None
+    outlook = result.outlook if isinstance(result, Advice) else result
+    risks = outlook.risk(below)
+    yields = advice.yields if advice else outlook.mean_yield.estimate
+    ylabel = f"{(advice.objective if advice else 'mean').capitalize()} yield per year"
+    ax = prepare(ax, f"Risk of {outlook.event(below)}", ylabel, outlook.converged)
+    shown = np.where(risks.bound, risks.upper, risks.estimate)
+    for order, line in enumerate(lines(outlook.policies)):
+        style = {"color": colour(order), "marker": _MARKERS[order % len(_MARKERS)]}
+        label = _line_label(outlook, line) if order < 2 * _MOST_CURVES else None
+        ax.plot(shown[line], yields[line], label=label, markersize=3, linewidth=1, **style)
+    if risks.bound.any():
+        ax.axvspan(0, risks.upper[risks.bound].max(), color=GREY, alpha=0.12, label="never seen")
+    if advice and below is None:
+        ax.axvline(advice.limit, color=GREY, linestyle="--", linewidth=1, label="limit")
+        if advice.best:
+            at = outlook.position(advice.best)
+            ax.plot(shown[at], yields[at], "k*", markersize=11, label="best")
+    ax.set(xscale="log", xlim=(shown.min() / 2, 1.2), ylim=(0, None))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plot_rule_yield(outlook: Outlook, rule: str | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Mean yield against one rule's setting, with the 95% range of futures."""
+    rule = rule or outlook.policies[0].rule
+    require_choice("rule", rule, {policy.rule for policy in outlook.policies} - {"custom"})
+    own = [line for line in lines(outlook.policies) if outlook.policies[line[0]].rule == rule]
+    name = main_setting(outlook.policies[own[0][0]])[0].replace("_", " ")
+    ax = prepare(ax, f"{rule.capitalize()} rule: {name}", "Mean yield per year", outlook.converged)
+    spread = outlook.yield_range
+    for order, line in enumerate(own):
+        settings = {"setting": [main_setting(outlook.policies[at])[1] for at in line]}
+        parts = (outlook.mean_yield.estimate, spread.lower, spread.upper)
+        series = Estimate(parts[0][line], parts[1][line], parts[2][line], settings)
+        band(ax, series, _line_label(outlook, line), colour(order))
+    ax.set_ylim(bottom=0)
+    if len(own) > 1:
+        ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_risk_by_year(
+    outlook: Outlook, below: float | str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """How risk builds up over the years, for up to seven policies that span the range of risks."""
+    from matplotlib.ticker import PercentFormatter
+
+    by_risk = np.argsort(outlook.risk(below).estimate, kind="stable")
+    spread = np.linspace(0, len(by_risk) - 1, min(len(by_risk), _MOST_CURVES))
+    some = outlook.select(sorted(by_risk[np.rint(spread).astype(int)]))
+    risks = some.risk_by_year(below)
+    ax = prepare(ax, "Year", f"Risk of having fallen below\n{some.place(below)}", some.converged)
+    for at, label in enumerate(some.labels):
+        band(ax, Estimate(*risks.stacked()[:, at], {"year": some.years}), label, colour(at))
+        ax.lines[-1].set_linestyle(_DASHES[at % len(_DASHES)])
+    ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+def plot_projection(
+    outlook: Outlook, policy: Policy | str | int = 0, ax: "Axes | None" = None
+) -> "Axes":
+    """The median and 95% range of the population and the harvest under one policy."""
+    paths = outlook.trajectories(policy)
+    ax = prepare(ax, "Year", "Population and harvest", outlook.converged)
+    names = {"abundance": "before the season", "escapement": "after it", "harvest": "harvest"}
+    for order, (name, label) in enumerate(names.items()):
+        series = Estimate.from_draws(paths[name].to_numpy(), {"year": outlook.years})
+        band(ax, series, label, colour(order))
+    if not isinstance(outlook.below, str):
+        ax.axhline(outlook.below, color=GREY, linestyle="--", linewidth=1, label="threshold")
+    ax.set_ylim(bottom=0)
+    ax.set_title(literal(outlook.labels[outlook.position(policy)]), loc="left", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def _line_label(outlook: Outlook, line: list[int]) -> str:
+    policy = outlook.policies[line[0]]
+    if len(line) == 1:
+        return literal(policy.label)
+    return literal("\n  ".join([policy.rule, *policy.label.split(",")[1:]]))
