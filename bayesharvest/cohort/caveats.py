@@ -1,0 +1,112 @@
+"""What a user must know about a Bayesian reconstruction."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesharvest.cohort.ages import place
+from bayesharvest.cohort.specification import survival_priors
+from bayesharvest.inference import Fit
+from bayesharvest.wording import percent
+
+# Survival counts as estimated once the data have removed half of its prior variance.
+_LEARNED = 0.5**0.5
+
+
+def survival_learning(fit: Fit) -> dict[str, dict[str, Any]]:
+    """The mean and SD of each uncertain survival, before and after the data."""
+    priors, result = fit.model.spec().priors, {}
+    for name in survival_priors(fit.model):
+        if not priors[name].is_fixed:
+            before, after = priors[name].quantile((np.arange(2000) + 0.5) / 2000), fit.draws(name)
+            result[name] = {
+                "prior_mean": before.mean(),
+                "prior_sd": before.std(),
+                "posterior_mean": after.mean(),
+                "posterior_sd": after.std(),
+            }
+    return result
+
+
+def caveats(fit: Fit) -> list[str]:
+    return [*_survival(fit), *_scale(fit), *_table(fit)]
+
+
+def _survival(fit: Fit) -> list[str]:
+    model, notes = fit.model, []
+    informed = bool(set(model.spec().observed) - {"ages", "reports"})
+    if model.survival is None:
+        notes.append(
+            "NO SURVIVAL WAS GIVEN, so a wide prior was used (95% between 0.42 and 0.96). "
+            + (
+                "Check that it suits this species."
+                if informed
+                else "Abundance depends on it: give this species' natural survival, or collar data."
+            )
+        )
+    learning = survival_learning(fit)
+    if not learning:
+        notes.append(
+            "Survival is driven by its prior, which fixes it, so the intervals leave out any "
+            "doubt about it and are too narrow."
+        )
+    for name, found in learning.items():
+        what = "Survival" if name == "mean_survival" else name.replace("_", " ").capitalize()
+        what = what.replace(" age", " at age").replace(" male", " of males")
+        what = what.replace(" female", " of females")
+        change = (
+            "the data moved it from {prior_mean:.2f} (SD {prior_sd:.3f}) to {posterior_mean:.2f} "
+            "(SD {posterior_sd:.3f})".format(**found)
+        )
+        if found["posterior_sd"] > _LEARNED * found["prior_sd"]:
+            notes.append(
+                f"{what} is driven by its prior: {change}. Abundance rests on that prior, and "
+                "radio collars or an independent estimate of abundance would test it."
+            )
+        elif not informed:
+            notes.append(
+                f"{what} is driven by its prior and the model's assumptions: {change}, but ages "
+                "at harvest show only total mortality, not how much of it is natural."
+            )
+        if abs(found["posterior_mean"] - found["prior_mean"]) > 2 * found["prior_sd"]:
+            notes.append(f"{what} conflicts with its prior: {change}. Check both.")
+    return notes
+
+
+def _scale(fit: Fit) -> list[str]:
+    _, lower, upper = fit["abundance"].stacked()[:, -1]
+    if upper < 5 * lower:
+        return []
+    return [
+        f"The last year's abundance is known only to within a factor of {upper / lower:.0f}, so "
+        "the prior on the harvest rate matters. Effort, an index or collars would narrow it."
+    ]
+
+
+def _table(fit: Fit) -> list[str]:
+    model, harvest, notes = fit.model, fit.model.aged, []
+    blank = np.isnan(harvest.sample) & (harvest.total > 0)[..., None]
+    unaged = blank.all(axis=-1)
+    rows = [place(harvest.years[y], harvest.sexes[s]) for y, s in np.argwhere(unaged)]
+    cells = [
+        f"{place(harvest.years[y], harvest.sexes[s])} at age {harvest.labels[a]}"
+        for y, s, a in np.argwhere(blank & ~unaged[..., None])
+    ]
+    if rows:
+        notes.append(f"No animals were aged in {', '.join(rows)}, so only the total is used.")
+    if cells:
+        notes.append(f"Blank counts are treated as missing, not as zero: {', '.join(cells)}.")
+    if not harvest.plus_group and harvest.composition[-1] > 0.03:
+        notes.append(
+            f"Age {harvest.ages[-1]} is {percent(harvest.composition[-1])} of the harvest and is "
+            "not a plus group, so older animals are left out of abundance. If that column "
+            f"includes them, name it age_{harvest.ages[-1]}+."
+        )
+    if model.harvest.unsexed is not None and np.nansum(model.harvest.unsexed):
+        notes.append("Animals of unknown sex were shared between the sexes like the others.")
+    if model.auxiliary and len(outside := np.setdiff1d(model.auxiliary.years, harvest.years)):
+        notes.append(
+            f"Auxiliary data for {', '.join(map(str, outside))} lie outside the harvest table's "
+            "years, and are not used."
+        )
+    return notes

@@ -1,0 +1,215 @@
+"""The classical reconstruction: the backward recursion of Fryxell et al. (2001)."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.cohort import equations
+from bayesharvest.cohort.ages import AgedHarvest, place
+from bayesharvest.cohort.observations import SURVEY
+from bayesharvest.cohort.summary import summarise
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Estimate, Fit, Prior
+from bayesharvest.maths import Array
+
+if TYPE_CHECKING:
+    from bayesharvest.cohort.model import CohortModel
+
+_STATED = ("mean_survival", "survival_", "reporting", "wounding")
+_MOST_ROUNDS = 2000
+
+
+def backward_recursion(
+    kill: Array, survival: Array | float, last_year: Array, last_age: Array | None = None
+) -> Array:
+    """Abundance before each season: N[t, a] = K[t, a] + N[t + 1, a + 1] / p[a].
+
+    ``kill`` is (year, age, ...), and ``survival`` broadcasts to (age, ...). ``last_year`` is the
+    abundance at each age in the final year. ``last_age`` is that of the oldest age in each year;
+    left out, all of them are taken to have been killed.
+
+    >>> backward_recursion(np.array([[10.0, 2.0], [12.0, 4.0]]), 0.8, np.array([30.0, 8.0]))[0]
+    array([20.,  2.])
+    """
+    lived = np.broadcast_to(survival, kill.shape[1:])
+    abundance = np.array(kill, dtype=float)
+    if last_age is not None:
+        abundance[:, -1] = last_age
+    abundance[-1] = last_year
+    for year in reversed(range(len(kill) - 1)):
+        abundance[year, :-1] += equations.earlier_escapement(abundance[year + 1, 1:], lived[:-1])
+    return abundance
+
+
+def _plus_group_recursion(kill: Array, survival: Array, last_year: Array) -> Array:
+    """The same, where the plus group and the age before it share each year's harvest rate."""
+    abundance = kill.copy()
+    abundance[-1] = last_year
+    pooled = kill[:, -2:].sum(axis=0) + 1e-9
+    for year in reversed(range(len(kill) - 1)):
+        older = abundance[year + 1, 1:]
+        abundance[year, :-2] += equations.earlier_escapement(older[:-1], survival[:-2])
+        pair = np.where(kill[year, -2:].any(axis=0), kill[year, -2:], pooled)
+        lived = (pair * survival[-2:]).sum(axis=0)
+        abundance[year, -2:] += pair * equations.earlier_escapement(older[-1], lived)
+    return abundance
+
+
+def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, list[str]]:
+    """Abundance (year, age, sex), and what weakens it.
+
+    In the last year N = K / (1 − exp(−q)), Baranov's equation. The rate 1 − exp(−q) of each age
+    and sex is pooled over the cohorts that reach the oldest age within the table.
+    """
+    years, ages = kill.shape[:2]
+    year, age = np.ogrid[:years, :ages]
+    earlier = np.broadcast_to(year < years - 1, (years, ages))
+    complete = earlier & (year + (ages - 1 - age) < years)
+    # Ages that no completed cohort passed through rest on the other cohorts, and so on iteration.
+    pool = np.where(complete.any(axis=0), complete, earlier)[..., None]
+    taken = (kill * pool).sum(axis=0)
+    rate, settled = np.full(kill.shape[1:], 0.3), False
+    for _ in range(_MOST_ROUNDS):
+        if plus_group:
+            abundance = _plus_group_recursion(kill, survival, kill[-1] / rate)
+        else:
+            abundance = backward_recursion(kill, survival, kill[-1] / rate)
+        present = (abundance * pool).sum(axis=0)
+        overall = taken.sum(axis=0) / np.maximum(present.sum(axis=0), 1e-9)
+        pooled = np.where(taken > 0, taken / np.maximum(present, 1e-9), overall)
+        if settled := np.allclose(pooled, rate, rtol=1e-9, atol=0) or pooled.min() < 1e-4:
+            break
+        rate = pooled
+    if pooled.min() < 1e-4 or not settled:
+        raise InputError(
+            "The backward recursion has no solution for this table: the last year's harvest rate "
+            "does not settle above zero. Survival may be too low for the ages seen, or the years "
+            "too few. Use the Bayesian method."
+        )
+    if complete.any(axis=0).all():
+        return abundance, []
+    return abundance, [
+        f"No cohort passes through all {ages} ages in these {years} years, so the last year's "
+        "harvest rates rest on incomplete cohorts. Prefer the Bayesian method."
+    ]
+
+
+def estimate(model: "CohortModel") -> Fit:
+    harvest, priors = model.aged, model.spec().priors
+    values = {
+        name: np.asarray(_central(prior))
+        for name, prior in priors.items()
+        if name.startswith(_STATED) and name != "reporting_sd"
+    }
+    recorded = equations.recorded_share(values | _surveyed_reporting(model, harvest))
+    kill = _raised(model, harvest) * (harvest.total / recorded)[:, None, :]
+    ages, plus_group, warnings = harvest.ages, harvest.plus_group, _assumptions(model, values)
+    as_given = "plus" if model.harvest.plus_group else "spread"
+    if plus_group and (model.older or as_given) == "spread":
+        kill, note = _spread(kill, harvest, model.oldest_age)
+        ages, plus_group = list(range(ages[0], ages[0] + kill.shape[1])), False
+        warnings.append(note)
+    for sex in np.flatnonzero(~harvest.total[-1].astype(bool))[:1]:
+        raise InputError(
+            f"{model.harvest.source}: nothing was harvested in "
+            f"{place(harvest.years[-1], harvest.sexes[sex])}, the last year, so the backward "
+            "recursion cannot start. Use the Bayesian method."
+        )
+    survival = equations.natural_survival(values, ages, len(harvest.sexes))
+    survival = np.broadcast_to(survival, kill.shape)
+    abundance, weaknesses = reconstruct(kill, survival[0], plus_group)
+    coords = {"year": harvest.years, "age": ages, "sex": list(harvest.sexes)}
+    estimates = {
+        name: Estimate(value, coords={dim: coords[dim] for dim in dims})
+        for name, (dims, value) in summarise(abundance, kill, survival).items()
+        if name in model.reported()
+    }
+    return Fit.from_point(
+        model,
+        estimates,
+        statistics={"plus_group": plus_group, "assumed": values},
+        warnings=[*warnings, *weaknesses],
+    )
+
+
+def _central(prior: Prior) -> float:
+    """A beta prior is stated by its mean, and any other by its median."""
+    if prior.family == "beta":
+        return prior.parameters[0] / sum(prior.parameters)
+    return prior.parameters[0] if prior.is_fixed else float(prior.quantile(0.5))
+
+
+def _raised(model: "CohortModel", harvest: AgedHarvest) -> Array:
+    """The share of each age in each year's harvest, as (year, age, sex)."""
+    source = model.harvest.source
+    if len(harvest.labels) < len(harvest.ages):
+        wide = next(label for label in harvest.labels if "-" in label)
+        raise InputError(
+            f"{source}: the backward recursion needs single years of age, not the class {wide}. "
+            "Use the Bayesian method."
+        )
+    sample = np.where(harvest.total[..., None] > 0, harvest.sample, 0.0)
+    for year, sex, age in np.argwhere(np.isnan(sample))[:1]:
+        row = place(harvest.years[year], harvest.sexes[sex])
+        none_aged = np.isnan(sample[year, sex]).all()
+        fault = "has no animals aged" if none_aged else f"is blank at age {harvest.labels[age]}"
+        raise InputError(
+            f"{source}: {row} {fault}, and the backward recursion needs every count. Fill it in, "
+            "or use the Bayesian method, which treats it as missing."
+        )
+    aged = sample.sum(axis=-1, keepdims=True)
+    for year, sex in np.argwhere((aged[..., 0] == 0) & (harvest.total > 0))[:1]:
+        row = place(harvest.years[year], harvest.sexes[sex])
+        raise InputError(f"{source}: {row} has no animals aged. Use the Bayesian method.")
+    return np.moveaxis(sample / np.where(aged > 0, aged, 1), 1, 2)
+
+
+def _spread(kill: Array, harvest: AgedHarvest, oldest_age: int | None) -> tuple[Array, str]:
+    """Share the open class among older ages, falling as the younger ages do."""
+    first, decline = harvest.ages[-1], min(harvest.decline, 0.9)
+    # By default, far enough to hold 95% of a geometric tail.
+    oldest = oldest_age or first + math.floor(math.log(0.05) / math.log(decline))
+    shares = decline ** np.arange(oldest - first + 1)
+    older = kill[:, -1:] * (shares / shares.sum())[:, None]
+    return np.concatenate([kill[:, :-1], older], axis=1), (
+        f"Animals aged {first} or more were spread over ages {first} to {oldest}, falling by a "
+        f"factor of {decline:.2f} a year."
+    )
+
+
+def _surveyed_reporting(model: "CohortModel", harvest: AgedHarvest) -> dict[str, Array]:
+    if not (model.auxiliary and SURVEY[0] in model.auxiliary.columns):
+        return {}
+    surveyed, reported = (model.auxiliary.at(name, harvest.years) for name in SURVEY)
+    if not np.nansum(reported):
+        raise InputError(f"{model.auxiliary.source}: no surveyed hunter reported a kill.")
+    usable = reported > 0
+    pooled = np.nansum(reported) / np.nansum(surveyed)
+    rates = np.where(usable, reported / np.where(usable, surveyed, 1), pooled)
+    with np.errstate(divide="ignore"):
+        return {"reporting_logit": np.log(rates) - np.log1p(-rates)}
+
+
+def _assumptions(model: "CohortModel", values: dict[str, Array]) -> list[str]:
+    notes = [
+        "The point method takes survival as known and the last year's harvest rate as typical. "
+        "It gives no intervals, and its last few years are the least certain."
+    ]
+    if model.survival is None:
+        notes.insert(
+            0,
+            f"NO SURVIVAL WAS GIVEN, so {float(values['mean_survival']):.2f} was used. That is "
+            "no estimate for this species, and abundance depends on it: give a natural survival.",
+        )
+    unused = (
+        [name for name in model.auxiliary.columns if name not in SURVEY] if model.auxiliary else []
+    )
+    if unused:
+        notes.append(f"The point method makes no use of {', '.join(unused)}.")
+    if model.survival_by:
+        notes.append(
+            f"The point method cannot estimate how survival differs by "
+            f"{' or '.join(model.survival_by)}. It uses only the values given."
+        )
+    return notes
