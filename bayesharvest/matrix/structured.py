@@ -1,0 +1,293 @@
+"""What matrix, vital-rate and patch models share: results, harvest by class, and dynamics."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.inference import Dynamics, Estimate, Fit, Model
+from bayesharvest.inference.dynamics import Parameters
+from bayesharvest.maths import Array
+from bayesharvest.matrix.analysis import analyse_matrix, matrix_growth_rate
+from bayesharvest.matrix.equations import resilience_class, sustainable_rate
+from bayesharvest.matrix.harvest import class_rates, renew, season_matrix, sustainable_harvest
+from bayesharvest.wording import percent
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: One number, a number for each class in order, or numbers by the name of their class.
+ByClass: TypeAlias = float | Sequence[float] | Mapping[str, float] | Array
+#: Quantities by name, each with its dimensions after the first axis of draws.
+Results: TypeAlias = dict[str, tuple[tuple[str, ...], Array]]
+
+
+def by_class(
+    what: str, given: Any, classes: Sequence[str], *, at_most: float | None = None, rest: Any = None
+) -> Array:
+    """A number of at least 0 for each class. ``rest`` serves those that a mapping leaves out."""
+    if isinstance(given, Mapping):
+        named = {str(name): value for name, value in given.items()}
+        for name in named:
+            require_choice(f"class in {what}", name, classes)
+        given = [named.get(name, rest) for name in classes]
+    elif not isinstance(given, list | tuple | np.ndarray):
+        given = [given] * len(classes)
+    if len(given) != len(classes) or any(value is None for value in given):
+        raise InputError(f"Give {what} for each of: {', '.join(classes)}.")
+    return np.array(
+        [
+            require_number(f"The {what} of '{name}'", value, at_least=0, at_most=at_most)
+            for name, value in zip(classes, given, strict=True)
+        ]
+    )
+
+
+def is_single(given: Any) -> bool:
+    return not isinstance(given, Mapping | list | tuple | np.ndarray)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StructuredModel(Model):
+    """A population in classes, projected by a matrix that is built from uncertain rates."""
+
+    #: Animals just before the first season, which simulation needs: by class, or a total that
+    #: is spread over the stable structure.
+    abundance: ByClass | None = None
+    #: Harvest rates to evaluate. Classes that a mapping leaves out are not harvested.
+    harvest: ByClass | None = None
+    #: How readily each class is taken, relative to the others. Left out, it follows ``harvest``.
+    vulnerability: ByClass | None = None
+    #: The standard deviation of log growth from year to year, in simulation.
+    environmental_sd: float = 0.0
+
+    family: ClassVar[str] = "matrix"
+    #: The dimension of the classes that are harvested.
+    class_dim: ClassVar[str] = "stage"
+
+    @property
+    @abstractmethod
+    def classes(self) -> tuple[str, ...]:
+        """The classes that are present just before the season."""
+
+    @abstractmethod
+    def point_rates(self) -> dict[str, Array]:
+        """The best single value of each rate that the matrix is built from."""
+
+    @abstractmethod
+    def year(self, rates: Parameters) -> dict[str, Array]:
+        """The year of ``bayesharvest.matrix.harvest``, for draws of the rates."""
+
+    @abstractmethod
+    def describe(self, rates: Parameters) -> Results:
+        """The rates, the matrix, λ and whatever else does not depend on the harvest."""
+
+    @abstractmethod
+    def labels(self) -> dict[str, Sequence[str]]:
+        """The labels of each dimension of the results."""
+
+    @abstractmethod
+    def assumptions(self) -> list[str]:
+        """Warnings that follow from the inputs alone."""
+
+    def __post_init__(self) -> None:
+        require_number("environmental_sd", self.environmental_sd, at_least=0, at_most=3)
+        self.relative_vulnerability()
+        self.harvest_rates()
+        if self.abundance is not None and not self._given_abundance().any():
+            raise InputError("The starting abundance must be above 0.")
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any rate has an error, so that there is a posterior to sample."""
+        return not all(prior.is_fixed for prior in self.spec().priors.values())
+
+    @property
+    def density_dependent(self) -> bool:
+        return False
+
+    @property
+    def headlines(self) -> tuple[str, ...]:
+        return ("lambda", "sustainable_rate")
+
+    def harvest_rates(self) -> Array:
+        given = 0.0 if self.harvest is None else self.harvest
+        return by_class("harvest rate", given, self.classes, at_most=1, rest=0.0)
+
+    def relative_vulnerability(self) -> Array:
+        """Vulnerability by class, with 1 for the class that is taken most readily."""
+        if self.vulnerability is None:
+            rates = self.harvest_rates()
+            weights = rates if rates.any() else np.ones_like(rates)
+        else:
+            weights = by_class("vulnerability", self.vulnerability, self.classes)
+        if not weights.any():
+            raise InputError("At least one class must have a vulnerability above 0.")
+        return weights / weights.max()
+
+    def reported(self) -> dict[str, str]:
+        labels = {
+            "lambda": "Yearly growth rate without harvest (λ)",
+            "sustainable_rate": "Sustainable harvest rate (share of all animals)",
+        }
+        if self.harvest is not None:
+            labels["lambda_harvested"] = "Yearly growth rate under the given harvest"
+        if (self.relative_vulnerability() < 1).any():
+            labels["sustainable_class_rate"] = "Sustainable harvest rate"
+        return labels
+
+    def results(self, rates: Parameters) -> Results:
+        year = self.year(rates)
+        overall, each = sustainable_harvest(year, self.relative_vulnerability())
+        results = self.describe(rates) | {
+            "sustainable_rate": ((), overall),
+            "sustainable_class_rate": ((self.class_dim,), each),
+        }
+        if self.harvest is not None:
+            growth = matrix_growth_rate(season_matrix(year, self.harvest_rates()))
+            results["lambda_harvested"] = ((), growth)
+        return results
+
+    def fit(self, method: str = "bayes", **options: Any) -> Fit:
+        """As ``Model.fit``. Where no rate has an error, either method gives the exact answer."""
+        if method == "bayes" and not self.is_uncertain:
+            return self.point()
+        return super().fit(method, **options)
+
+    def point_limits(self, results: Results) -> dict[str, tuple[float, float]]:
+        """Classical 95% limits, for the estimates that have them."""
+        return {}
+
+    def point(self) -> Fit:
+        results = self.results({name: x[np.newaxis] for name, x in self.point_rates().items()})
+        labels, limits, estimates = self.labels(), self.point_limits(results), {}
+        for name in self.reported():
+            dims, values = results[name]
+            lower, upper = limits.get(name, (np.nan, np.nan))
+            estimates[name] = Estimate(values[0], lower, upper, {d: labels[d] for d in dims})
+        fit = Fit.from_point(self, estimates)
+        exact = (
+            "No rate has a stated error, so these are the exact results for the numbers given, "
+            "with no intervals. Give counts or standard errors to see how sure they are."
+        )
+        warnings = [*([] if self.is_uncertain else [exact]), *self.caveats(fit)]
+        return fit.noting(warnings, **self.statistics(fit))
+
+    def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
+        shape = (draws.sizes["chain"], draws.sizes["draw"])
+        rates = {
+            name: draws[name].to_numpy().reshape(-1, *value.shape)
+            for name, value in self.point_rates().items()
+        }
+        derived = {
+            name: (("chain", "draw", *dims), values.reshape(*shape, *values.shape[1:]))
+            for name, (dims, values) in self.results(rates).items()
+        }
+        return draws.assign_coords({k: list(v) for k, v in self.labels().items()}).assign(derived)
+
+    def statistics(self, fit: Fit) -> dict[str, Any]:
+        growth = fit.draws("lambda")
+        # The classes are defined on 1 − 1/λ, whichever classes are taken.
+        rate = float(sustainable_rate(np.median(growth)))
+        found: dict[str, Any] = {"resilience": resilience_class(rate)}
+        if fit.method == "bayes":
+            found["probability_of_decline"] = float((growth < 1).mean())
+            if self.harvest is not None:
+                declines = fit.draws("lambda_harvested") < 1
+                found["probability_of_decline_harvested"] = float(declines.mean())
+        return found
+
+    def caveats(self, fit: Fit) -> list[str]:
+        warnings = self.assumptions()
+        declining = float((fit.draws("lambda") < 1).mean())
+        if fit.method == "point" and declining:
+            warnings.append("The population declines without harvest, so none is sustainable.")
+        elif declining > 0.025:
+            warnings.append(
+                f"The chance that the population declines even without harvest is "
+                f"{percent(declining)}. The sustainable rate is 0 in those draws."
+            )
+        by_class_rate = fit.estimates.get("sustainable_class_rate")
+        if by_class_rate and by_class_rate.estimate.max() == 1:
+            warnings.append(
+                "The population would grow even if every animal of the most vulnerable class "
+                "were taken, so the sustainable rate is the most that can be taken."
+            )
+        return warnings
+
+    def rate_draws(self, fit: Fit) -> dict[str, Array]:
+        """The rates that the matrix is built from, with draws along the first axis."""
+        if fit.method == "point":
+            return {name: value[np.newaxis] for name, value in self.point_rates().items()}
+        return {name: fit.draws(name) for name in self.point_rates()}
+
+    def settle(self, state: Array) -> Array:
+        """The population after any limit on its numbers."""
+        return state
+
+    def weather(self, state: Array, noise: Array) -> Array:
+        """The settled population in a year that is ``noise`` deviations better than the median."""
+        return self.settle(state * np.exp(self.environmental_sd * noise))
+
+    def _given_abundance(self) -> Array:
+        if is_single(self.abundance):
+            return np.array(require_number("The starting abundance", self.abundance, above=0))
+        return by_class("abundance", self.abundance, self.classes)
+
+    def starting_state(self, year: Parameters) -> Array:
+        """Animals by draw and class just before the first season."""
+        if self.abundance is None:
+            raise InputError(
+                f"{self.title} gives rates, not numbers, so simulation needs a starting "
+                "abundance. Fit it with --abundance N (abundance=N in Python or a study file)."
+            )
+        given = self._given_abundance()
+        if given.ndim:
+            return np.broadcast_to(given, year["survival"].shape).copy()
+        structure = analyse_matrix(season_matrix(year, 0.0)).stable_structure
+        if np.isnan(structure).any():
+            raise InputError("There is no single stable structure. Give the abundance by class.")
+        return given * structure
+
+    def simulation_warnings(self) -> list[str]:
+        warnings = []
+        if not self.density_dependent:
+            warnings.append(
+                "Nothing limits the population, so long-run yields are overstated wherever it "
+                "grows. Use short horizons."
+            )
+        if not self.environmental_sd:
+            warnings.append(
+                "Every year is an average year, so risks are understated. Set environmental_sd "
+                "to add good and bad years."
+            )
+        if is_single(self.abundance):
+            warnings.append("The starting total is taken as known, at the stable structure.")
+        return warnings
+
+    def dynamics(self, fit: Fit) -> Dynamics:
+        year = self.year(self.rate_draws(fit))
+        vulnerability = self.relative_vulnerability()
+
+        def step(year: Parameters, state: Array, harvest: Array, noise: Array, _: Array) -> Array:
+            following = renew(year, state, class_rates(state, harvest, vulnerability))
+            return self.weather(following, noise)
+
+        def young_share(year: Parameters, state: Array, harvest: Array) -> Array:
+            exposed = state @ vulnerability
+            return state[..., 0] * vulnerability[0] / np.where(exposed > 0, exposed, np.inf)
+
+        return Dynamics(
+            step=step,
+            parameters=year,
+            start=self.starting_state(year),
+            classes=self.classes,
+            available=lambda year, state: state @ vulnerability,
+            young_share=None if self.class_dim == "patch" else young_share,
+            density_dependent=self.density_dependent,
+            label=self.title,
+            warnings=tuple(self.simulation_warnings()),
+        )
