@@ -1,6 +1,9 @@
 """Compare fits, test one as a review panel would, and calibrate a model."""
 
+from bayesharvest.checks.calibration import Calibration, calibrate
 from bayesharvest.checks.comparison import Comparison
 from bayesharvest.checks.ranking import compare
+from bayesharvest.checks.review import Finding, Review
+from bayesharvest.checks.reviewing import check
 
-__all__ = ["Comparison", "compare"]
+__all__ = ["Calibration", "Comparison", "Finding", "Review", "calibrate", "check", "compare"]

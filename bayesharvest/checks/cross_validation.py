@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.checks.refits import EXTENDED, Refit, Runner, flat
+from bayesharvest.checks.draws import flat
+from bayesharvest.checks.refits import EXTENDED, Refit, Runner
 from bayesharvest.checks.same_data import listed, require_same_data, shared_labels
 from bayesharvest.checks.scores import log_mean_exp, pareto_limit, psis_loo, waic
 from bayesharvest.errors import InputError
@@ -80,7 +81,7 @@ def refit_flagged(
         own.converged &= outcome.converged
     for name, own in scores.items():
         if own.unreliable.any():
-            why = EXTENDED if fits[name].extended else f"at most {most} refits were allowed"
+            why = EXTENDED if fits[name].extended else f"it was not refitted there (refits={most})"
             flagged = listed([labels[at] for at in np.flatnonzero(own.unreliable)])
             own.warnings.append(
                 f"The LOO score of '{name}' is unreliable, and likely too high: Pareto k is too "

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from bayesharvest.errors import require_whole
 from bayesharvest.inference import Fit, Model
 
@@ -64,12 +62,6 @@ class Runner:
                 )
                 log.info("%s: %d of %d done", purpose, len(outcomes), len(refits))
         return [outcomes[position] for position in range(len(refits))]
-
-
-def flat(draws: Any) -> Any:
-    """A (chain, draw, ...) DataArray as a NumPy array with the chains joined."""
-    values = draws.transpose("chain", "draw", ...).to_numpy()
-    return np.reshape(values, (values.shape[0] * values.shape[1], *values.shape[2:]))
 
 
 def _refit(task: Refit) -> Outcome:

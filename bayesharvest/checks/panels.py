@@ -1,0 +1,91 @@
+"""Observations of any shape, laid out as series that run along one dimension."""
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.checks.review import Predicted
+from bayesharvest.inference import Estimate, Model
+from bayesharvest.maths import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """One variable as (step, series), with steps along ``dims[0]``: years where it has them."""
+
+    variable: str
+    dims: tuple[str, ...]
+    steps: Array
+    names: list[str]
+    values: Array
+
+    @classmethod
+    def of(cls, data: "xr.DataArray") -> "Panel":
+        dims = sorted(map(str, data.dims), key=lambda dim: dim != "year")
+        places = (
+            [
+                f"{dim} {label}" if data[dim].dtype.kind in "iuf" else str(label)
+                for label in data[dim].to_numpy()
+            ]
+            for dim in dims[1:]
+        )
+        variable = str(data.name)
+        names = [", ".join([variable.replace("_", " "), *at]) for at in itertools.product(*places)]
+        steps = data[dims[0]].to_numpy() if dims else np.zeros(1)
+        values = data.transpose(*dims).to_numpy().reshape(len(steps), len(names))
+        return cls(variable, tuple(dims), steps, names, values)
+
+    @property
+    def label(self) -> str:
+        return self.variable.replace("_", " ")
+
+    @property
+    def yearly(self) -> bool:
+        return "year" in self.dims
+
+    @property
+    def seen(self) -> Array:
+        return ~np.isnan(self.values)
+
+    def arrange(self, draws: "xr.Dataset") -> Array:
+        """This variable's draws as (draw, step, series)."""
+        values = draws[self.variable].transpose("chain", "draw", *self.dims).to_numpy()
+        return values.reshape(-1, *self.values.shape)
+
+    def place(self, step: int, column: int) -> str:
+        """A cell in words."""
+        if not self.dims:
+            return self.names[column]
+        where = "in" if self.yearly else f"at {self.dims[0]}"
+        return f"{self.names[column]} {where} {self.steps[step]}"
+
+    def beside(self, limits: Array) -> list[Predicted]:
+        """Each observed series with its ``limits``: (estimate lower upper, step, series)."""
+        along = self.dims[0] if self.dims else "observation"
+        return [
+            Predicted(
+                self.variable,
+                name,
+                along,
+                self.values[:, at],
+                series(limits[..., at], along, self.steps),
+            )
+            for at, name in enumerate(self.names)
+            if self.seen[:, at].any()
+        ]
+
+
+def series(limits: Array, along: str, steps: Array) -> Estimate:
+    """The inverse of ``Estimate.stacked``, for one dimension."""
+    middle, lower, upper = limits
+    return Estimate(middle, lower, upper, {along: steps})
+
+
+def observed_panels(model: Model) -> list[Panel]:
+    """Every variable of the model that has an observation."""
+    return [Panel.of(data) for data in model.observations().values() if data.notnull().any()]

@@ -1,0 +1,129 @@
+"""Could the model have produced these data, before and after it learned from them?"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bayesharvest.checks.panels import Panel
+from bayesharvest.checks.prior_world import PriorWorld
+from bayesharvest.checks.residuals import LEVEL, Residuals, p_words, tail_share
+from bayesharvest.checks.review import FLAGGED, PASSED, Finding, Predicted
+from bayesharvest.maths import Array
+from bayesharvest.wording import percent
+
+# Priors are meant to be wide of the mark, so only data far outside them count against them.
+_PRIOR_LEVEL = 0.01
+
+#: A P-value, what it means if it is small, and what to try then.
+Test = tuple[float, str, str]
+
+
+def predictions(panel: Panel, replicates: Array) -> list[Predicted]:
+    """Each series of a panel beside the median and 95% limits of (draw, step, series)."""
+    return panel.beside(np.quantile(replicates, [0.5, 0.025, 0.975], axis=0, method="inverted_cdf"))
+
+
+def share_inside(predicted: Sequence[Predicted]) -> tuple[int, int]:
+    """How many observations lie within their limits, and how many have limits."""
+    inside = count = 0
+    for item in predicted:
+        _, lower, upper = item.expected.stacked()
+        inside += int(((lower <= item.observed) & (item.observed <= upper)).sum())
+        count += int(np.isfinite(item.observed + item.expected.estimate).sum())
+    return inside, count
+
+
+def prior_predictive(panels: Sequence[Panel], world: PriorWorld) -> Finding:
+    tests = [test for panel in panels for test in _prior_tests(panel, panel.arrange(world.data))]
+    p, meaning, advice = _worst(tests)
+    figures = {"p": p, "impossible": world.impossible}
+    redrawn = (
+        f" The known harvest rules out {percent(world.impossible)} of the priors' histories."
+        if world.impossible >= 0.005
+        else ""
+    )
+    if p >= _PRIOR_LEVEL:
+        verdict = f"The priors alone can produce data of this level and spread ({p_words(p)})."
+        return Finding("prior_predictive", PASSED, verdict + redrawn, statistics=figures)
+    verdict = f"The priors do not expect these data: {meaning} ({p_words(p)}).{redrawn}"
+    return Finding("prior_predictive", FLAGGED, verdict, advice, figures)
+
+
+def posterior_predictive(residuals: Sequence[Residuals], predicted: Sequence[Predicted]) -> Finding:
+    p, meaning, advice = _worst([test for item in residuals for test in _posterior_tests(item)])
+    inside, count = share_inside(predicted)
+    figures = {"p": p, "inside": inside, "observations": count}
+    cover = f"{inside} of {count} observations lie within their 95% predictive intervals."
+    if p >= LEVEL:
+        verdict = f"Data simulated from the fit look like the real data ({p_words(p)}). {cover}"
+        return Finding("posterior_predictive", PASSED, verdict, statistics=figures)
+    verdict = f"The fit cannot reproduce the data: {meaning} ({p_words(p)}). {cover}"
+    return Finding("posterior_predictive", FLAGGED, verdict, advice, figures)
+
+
+def _worst(tests: Sequence[Test]) -> Test:
+    """The test with the least P, which is multiplied by the number of tests (Bonferroni)."""
+    p, meaning, advice = min(tests)
+    return min(p * len(tests), 1.0), meaning, advice
+
+
+def _two_sided(statistic: Array) -> tuple[float, bool]:
+    """P, and whether the data's statistic is on the high side."""
+    high, low = tail_share(statistic), tail_share(-statistic)
+    return 2 * min(high, low), high < low
+
+
+def _comparable(values: Array) -> Array:
+    """Logs of what is always positive, so that a half is as far off as a double."""
+    return np.log(values) if (values > 0).all() else values
+
+
+def _prior_tests(panel: Panel, replicates: Array) -> Iterator[Test]:
+    values = _comparable(np.concatenate([panel.values[np.newaxis], replicates])[:, panel.seen])
+    p, high = _two_sided(values.mean(axis=1)[np.newaxis])
+    yield (
+        p,
+        f"'{panel.label}' is {'higher' if high else 'lower'} than they allow",
+        "Check the units of the data and of each prior that you set, then widen those priors.",
+    )
+    if values.shape[1] > 2:
+        p, high = _two_sided(values.std(axis=1)[np.newaxis])
+        yield (
+            p,
+            f"'{panel.label}' varies {'more' if high else 'less'} than they allow",
+            "Reconsider the priors on the errors and on the rate of change.",
+        )
+
+
+def _posterior_tests(residuals: Residuals) -> Iterator[Test]:
+    panel, seen = residuals.panel, residuals.panel.seen
+    values, scores = residuals.values[..., seen], residuals.scores[..., seen]
+    p, high = _two_sided((scores**2).sum(axis=-1))
+    yield (
+        p,
+        f"'{panel.label}' scatters {'more' if high else 'less'} than the model allows",
+        f"The stated errors may be too {'small' if high else 'large'}, or the sample sizes too "
+        f"{'large' if high else 'small'}. Check them, and let the model estimate the variance.",
+    )
+    scaled = _comparable(values)
+    spread = scaled.std(axis=1, keepdims=True)
+    distance = np.abs(scaled - scaled.mean(axis=1, keepdims=True)) / np.where(spread > 0, spread, 1)
+    yield (
+        tail_share(distance.max(axis=-1)),
+        f"{panel.place(*np.argwhere(seen)[distance[:, 0].mean(axis=0).argmax()])} is an outlier",
+        "Check that record. If it is right, refit without it to see if the advice rests on it.",
+    )
+    offset = np.abs((residuals.scores * seen).sum(axis=2)) / np.sqrt(seen.sum(axis=0).clip(1))
+    yield (
+        tail_share(offset.max(axis=-1)),
+        f"{panel.names[offset[:, 0].mean(axis=0).argmax()]} lies to one side of the fit throughout",
+        "That series conflicts with the priors or with the other data. Give it a parameter of its "
+        "own, or fit with and without it.",
+    )
+    if (values == 0).any():
+        p, high = _two_sided((values == 0).sum(axis=-1))
+        yield (
+            p,
+            f"'{panel.label}' has {'more' if high else 'fewer'} zeros than the model allows",
+            "Check that missing records were not entered as zero, and pool the sparse classes.",
+        )

@@ -1,0 +1,167 @@
+"""The result of checking a fit."""
+
+import textwrap
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from bayesharvest.checks.display import html_result, warned
+from bayesharvest.checks.same_data import listed
+from bayesharvest.errors import require_choice
+from bayesharvest.inference import Estimate
+from bayesharvest.inference.codec import plain
+from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.maths import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PASSED, FLAGGED, SKIPPED = "passed", "flagged", "skipped"
+CHECKS = {
+    "convergence": "Convergence",
+    "prior_predictive": "Prior predictive check",
+    "posterior_predictive": "Posterior predictive check",
+    "residual_trend": "Residual trend",
+    "runs": "Runs test",
+    "prior_influence": "Prior to posterior",
+    "power_scaling": "Power-scaling",
+    "retrospective": "Retrospective",
+    "hindcast": "Hindcast",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What one check found. ``state`` is ``"passed"``, ``"flagged"`` or ``"skipped"``.
+
+    ``advice`` says what to try next when flagged. ``subject`` names the headline estimate, for
+    the checks that are made once for each.
+    """
+
+    check: str
+    state: str
+    verdict: str
+    advice: str = ""
+    statistics: dict[str, Any] = field(default_factory=dict)
+    subject: str = ""
+
+    @classmethod
+    def skipped(cls, check: str, reason: str, subject: str = "") -> "Finding":
+        return cls(check, SKIPPED, f"Not checked: {reason}.", subject=subject)
+
+    @property
+    def flagged(self) -> bool:
+        return self.state == FLAGGED
+
+    @property
+    def title(self) -> str:
+        return CHECKS[self.check] + (f" ({self.subject})" if self.subject else "")
+
+
+@dataclass(frozen=True, eq=False)
+class Predicted:
+    """One observed series beside what the model expects of it, over ``expected.index``."""
+
+    variable: str
+    name: str
+    along: str
+    observed: Array
+    expected: Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the findings were drawn from, for plots."""
+
+    prior_predictions: list[Predicted] = field(default_factory=list)
+    predictions: list[Predicted] = field(default_factory=list)
+    #: Normal scores by year, under the name of each series.
+    residuals: dict[str, Estimate] = field(default_factory=dict)
+    #: Each headline estimate's posterior, in standard deviations of its prior.
+    movement: dict[str, Estimate] = field(default_factory=dict)
+    trajectory: str = ""
+    #: The trajectory by the last year of data, from the whole fit down.
+    peels: dict[int, Estimate] = field(default_factory=dict)
+    hindcasts: list[Predicted] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Review:
+    """Every check of a fit. Pick one as ``review["runs"]`` or ``review["power_scaling", "K"]``."""
+
+    model: str
+    findings: list[Finding]
+    warnings: list[str] = field(default_factory=list)
+    evidence: Evidence = field(default_factory=Evidence)
+
+    def __getitem__(self, key: str | tuple[str, str]) -> Finding:
+        check, subject = (key, "") if isinstance(key, str) else key
+        require_choice("check", check, CHECKS)
+        found = {finding.subject: finding for finding in self.findings if finding.check == check}
+        if "" in found:
+            return found[""]
+        require_choice(f"subject of {check}", subject, found)
+        return found[subject]
+
+    @property
+    def flagged(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.flagged]
+
+    @property
+    def converged(self) -> bool:
+        """False if the fit, or a refit that a finding rests on, failed its convergence checks."""
+        return not any(text.startswith(NOT_CONVERGED) for text in self.warnings)
+
+    @property
+    def verdict(self) -> str:
+        """How many checks were made, and which were flagged."""
+        made = sum(finding.state != SKIPPED for finding in self.findings)
+        skipped = len(self.findings) - made
+        if not made:
+            return "No check could be made of this fit."
+        titles = [finding.title[0].lower() + finding.title[1:] for finding in self.flagged]
+        found = f"{len(titles)} flagged: {listed(titles)}" if titles else "none flagged"
+        mark = "" if self.converged else f"{NOT_CONVERGED} "
+        rest = f" Not checked: {skipped}." if skipped else ""
+        return f"{mark}{made} check{'s' if made > 1 else ''} made, {found}.{rest}"
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each finding."""
+        import pandas as pd
+
+        header, *rows = self._rows()
+        return pd.DataFrame(rows, columns=header)
+
+    def to_json(self) -> dict[str, Any]:
+        return plain(
+            {
+                "model": self.model,
+                "verdict": self.verdict,
+                "checks": [asdict(finding) for finding in self.findings],
+                "warnings": self.warnings,
+                "converged": self.converged,
+            }
+        )
+
+    def as_text(self) -> str:
+        """The findings, without the warnings."""
+        lines = [f"Checks of {self.model}", textwrap.fill(self.verdict, 100)]
+        indent = " " * 9
+        for finding in self.findings:
+            state = finding.state.upper() if finding.flagged else finding.state
+            line = f"{state:<9}{finding.title}. {finding.verdict}"
+            lines.append(textwrap.fill(line, 100, subsequent_indent=indent))
+            if finding.advice:
+                lines.append(textwrap.indent(textwrap.fill(f"Next: {finding.advice}", 91), indent))
+        return "\n".join(lines)
+
+    def _rows(self) -> list[list[str]]:
+        rows = ([item.title, item.state, item.verdict, item.advice] for item in self.findings)
+        return [["Check", "State", "Verdict", "What to try next"], *rows]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.as_text(), *warned(self.warnings)])
+
+    def _repr_html_(self) -> str:
+        sentences = [self.verdict, *warned(self.warnings)]
+        return html_result(f"Checks of {self.model}", self._rows(), sentences)

@@ -1,0 +1,189 @@
+import json
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from checks.toys import TIME, YEARS, Line, noise
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, special
+
+import bayesharvest as bh
+from bayesharvest.checks import scores
+from bayesharvest.checks.ranking import prediction_verdict
+from bayesharvest.inference.fit import NOT_CONVERGED
+
+Y = 5 + 0.2 * TIME + noise(1)
+
+
+@pytest.fixture(scope="module")
+def fits():
+    return {"flat": Line(Y).fit(), "trend": Line(Y, TIME).fit()}
+
+
+@pytest.fixture(scope="module")
+def comparison(fits):
+    return bh.compare(fits, workers=1)
+
+
+@pytest.fixture(scope="module")
+def walks():
+    """A latent state for each year, which importance sampling cannot leave out."""
+    y = 3 * np.cumsum(noise(2, 8))
+    return {"walk": Line(y, walk=3.0).fit(draws=4000), "slow": Line(y, walk=1.0).fit(draws=4000)}
+
+
+def test_loo_and_its_differences_match_the_closed_form(fits, comparison):
+    exact = {name: fit.model.exact_loo() for name, fit in fits.items()}
+    for name in fits:
+        assert comparison.models[name]["elpd_loo"] == pytest.approx(exact[name].sum(), abs=0.3)
+    gaps = exact["trend"] - exact["flat"]
+    flat = comparison.table.loc["flat"]
+    assert flat["difference"] == pytest.approx(gaps.sum(), abs=0.3)
+    assert flat["difference_se"] == pytest.approx(np.sqrt(YEARS) * gaps.std(ddof=1), rel=0.02)
+    assert (comparison.best, comparison.decisive, comparison.warnings) == ("trend", True, [])
+    assert "matters" in comparison.verdict
+
+
+@pytest.mark.stack
+def test_loo_and_waic_agree_with_independent_implementations(fits, comparison):
+    import arviz as az
+
+    for name, fit in fits.items():
+        ours = comparison.models[name]
+        density = fit.tree["log_likelihood"]["y"].to_numpy().reshape(-1, YEARS)
+        by_hand = np.log(np.exp(density).mean(axis=0)) - density.var(axis=0, ddof=1)
+        assert ours["elpd_waic"] == pytest.approx(by_hand.sum(), abs=0.01)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if hasattr(az, "waic"):
+                # ArviZ 0.23 has a PSIS of its own, apart from that of arviz-stats.
+                data = az.from_datatree(fit.tree)
+                assert ours["elpd_waic"] == pytest.approx(az.waic(data).elpd_waic, abs=0.01)
+                assert ours["elpd_loo"] == pytest.approx(az.loo(data).elpd_loo, abs=0.01)
+            else:
+                assert ours["elpd_loo"] == pytest.approx(az.loo(fit.tree).elpd, abs=0.01)
+
+
+def test_flagged_years_are_refitted_exactly(walks):
+    exact = walks["walk"].model.exact_loo().sum()
+    rough, refitted = (bh.compare(walks, refits=most, workers=1) for most in (0, 10))
+    assert rough.models["walk"]["elpd_loo"] > exact + 1
+    assert "unreliable" in rough.verdict
+    assert not rough.decisive
+    assert refitted.models["walk"]["elpd_loo"] == pytest.approx(exact, abs=0.5)
+    assert refitted.models["walk"]["refits"] == rough.models["walk"]["unreliable"] > 0
+    assert refitted.warnings == []
+
+
+def test_the_cap_on_refits_is_kept_and_stated(walks):
+    capped = bh.compare(walks, refits=1, workers=1)
+    assert capped.models["walk"]["refits"] == 1
+    assert any("refits=1" in text for text in capped.warnings)
+
+
+def test_an_extended_fit_is_never_refitted(walks):
+    fit = walks["walk"]
+    tree = fit.tree.copy()
+    tree.attrs = tree.attrs | {
+        "record": json.dumps(json.loads(tree.attrs["record"]) | {"extended": True})
+    }
+    both = {"extended": replace(fit, tree=tree), "again": replace(fit, tree=tree)}
+    found = bh.compare(both)
+    assert found.models["extended"]["refits"] == 0
+    assert any("cannot be refitted" in text for text in found.warnings)
+    with pytest.raises(bh.InputError, match="cannot be refitted"):
+        bh.compare(both, future=2)
+    assert "cannot be refitted" in bh.check(both["extended"])["retrospective"].verdict
+
+
+def test_leave_future_out_matches_the_closed_form(fits):
+    found = bh.compare(fits, future=3, workers=1)
+    assert (found.criterion, found.labels) == ("future", [2027, 2028, 2029])
+    for name, fit in fits.items():
+        exact = [fit.model.exact_score(at, range(at)) for at in (27, 28, 29)]
+        assert found.pointwise[name] == pytest.approx(exact, abs=0.1)
+
+
+def test_a_useless_covariate_does_not_matter(fits):
+    found = bh.compare({"trend": fits["trend"], "other": Line(Y, TIME + 0.3 * noise(3)).fit()})
+    assert not found.decisive
+    assert "too small to matter" in found.verdict
+
+
+def test_the_same_gap_needs_more_with_few_years():
+    models = {"a": {}, "b": {"difference": 9.0, "difference_se": 4.0}}
+    assert prediction_verdict(models, 100, "year", shaky=False)[1]
+    assert not prediction_verdict(models, 6, "year", shaky=False)[1]
+
+
+def test_only_shared_years_are_scored(fits):
+    found = bh.compare({"all": fits["trend"], "gap": Line(Y, TIME).without([2004]).fit()})
+    assert len(found.labels) == YEARS - 1
+    assert "2004" in found.warnings[0]
+
+
+@pytest.mark.parametrize("other", [np.where(np.arange(YEARS) == 7, 0, Y), np.log(Y + 9)])
+def test_other_data_or_another_scale_is_refused(fits, other):
+    with pytest.raises(bh.InputError, match=r"different data.*year 200[07]"):
+        bh.compare({"flat": fits["flat"], "other": Line(other).fit()})
+
+
+def test_a_failed_fit_marks_the_comparison(fits):
+    found = bh.compare(fits | {"flat": Line(Y).fit(draws=50, retry=False)}, refits=0)
+    assert not found.converged
+    assert not found.decisive
+    assert found.verdict.startswith(NOT_CONVERGED)
+    assert found.to_json()["converged"] is False
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"refits": -1}, "refits"),
+        ({"future": 1}, "at least 2"),
+        ({"future": 28}, "fewer than 5"),
+        ({"workers": 0}, "workers"),
+    ],
+)
+def test_bad_options_are_refused(fits, options, message):
+    with pytest.raises(bh.InputError, match=message):
+        bh.compare(fits, **options)
+
+
+def test_what_is_not_two_named_fits_is_refused(fits):
+    for given_fits in (list(fits.values()), {"one": fits["flat"]}, {"a": Line(Y), "b": Line(Y)}):
+        with pytest.raises(bh.InputError, match="fits"):
+            bh.compare(given_fits)
+
+
+def test_names_stay_text(fits):
+    found = bh.compare({"<b>": fits["flat"], "trend": fits["trend"]})
+    assert "<b>" not in found._repr_html_()
+    assert "<b>" in repr(found)
+    json.dumps(found.to_json(), allow_nan=False)
+
+
+@given(st.integers(0, 10_000))
+def test_stacking_finds_the_best_mixture(seed):
+    pointwise = 2 * noise(seed, 20, 2)
+
+    def loss(weight):
+        return -special.logsumexp(pointwise, b=[weight, 1 - weight], axis=1).sum()
+
+    best = optimize.minimize_scalar(loss, bounds=(0, 1), options={"xatol": 1e-8}).x
+    assert scores.stacking_weights(pointwise) == pytest.approx([best, 1 - best], abs=1e-4)
+
+
+def test_equal_models_share_their_weight_and_a_hopeless_one_gets_none():
+    one = noise(1)
+    weights = scores.stacking_weights(np.stack([one, one, one - 900], axis=1))
+    assert weights == pytest.approx([0.5, 0.5, 0], abs=1e-6)
+
+
+def test_degenerate_densities_are_flagged_or_exact():
+    density = np.stack([np.full(500, -2.0), np.where(np.arange(500), -1.0, -np.inf)], axis=1)
+    loo, shapes = scores.psis_loo(density)
+    assert loo[0] == pytest.approx(-2)
+    assert shapes.tolist() == [0, np.inf]
