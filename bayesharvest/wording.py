@@ -31,6 +31,7 @@ def percent(share: float) -> str:
 
 def interval(estimate: float, lower: float, upper: float, *, share: bool = False) -> str:
     """An estimate with its limits, rounded to the second digit of the interval's width."""
+    estimate, lower, upper = float(estimate), float(lower), float(upper)
     width = upper - lower
 
     def show(value: float) -> str:
@@ -41,6 +42,8 @@ def interval(estimate: float, lower: float, upper: float, *, share: bool = False
         digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(width)) + 2
         return number(value, min(max(digits, 2), 5))
 
-    if math.isnan(lower) and math.isnan(upper):
+    if estimate == math.inf:
+        return "no finite value" + (f" (at least {show(lower)})" if math.isfinite(lower) else "")
+    if width == 0 or (math.isnan(lower) and math.isnan(upper)):
         return percent(estimate) if share else number(estimate, 4)
     return f"{show(estimate)} ({show(lower)} to {show(upper)})"

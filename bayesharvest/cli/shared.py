@@ -53,6 +53,7 @@ def add_fitting_options(parser: ArgumentParser) -> None:
         metavar="NAME=HEADER",
         help="read NAME from the column with this header; may be repeated",
     )
+    parser.add_argument("--unit", help="read only this management unit's rows")
     parser.add_argument("--sheet", help="the sheet of a workbook")
     parser.add_argument("--decimal", choices=(".", ","), help="the decimal mark, if ambiguous")
     parser.add_argument("--encoding", help="the file's text encoding, if ambiguous")
@@ -60,7 +61,7 @@ def add_fitting_options(parser: ArgumentParser) -> None:
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Keyword arguments for any reader."""
-    options = {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding")}
+    options = {name: getattr(arguments, name) for name in ("sheet", "decimal", "encoding", "unit")}
     options["columns"] = _pairs("--column", arguments.column) or None
     return {name: value for name, value in options.items() if value is not None}
 
@@ -91,9 +92,12 @@ def run_fit(model: Model, arguments: Namespace) -> Fit:
     if arguments.out:
         fit.save(arguments.out)
     if arguments.report:
+        from bayesharvest.checks import check
         from bayesharvest.report import write_report
+        from bayesharvest.report.checks import review_section
 
-        write_report(arguments.report, {model.title: fit})
+        checks = [review_section(check(fit, peels=0))] if fit.method == "bayes" else []
+        write_report(arguments.report, {model.title: fit}, sections=checks)
     return fit
 
 

@@ -174,7 +174,7 @@ class Fit:
 
     def dynamics(self) -> Dynamics:
         """What the policy simulator needs, marked if this fit did not converge."""
-        dynamics = self.model.dynamics(self)
+        dynamics = self.model.projection(self)
         if self.converged:
             return dynamics
         return replace(dynamics, converged=False, warnings=(NOT_CONVERGED, *dynamics.warnings))

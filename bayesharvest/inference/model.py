@@ -82,8 +82,10 @@ class Model(ABC):
         """Further results of a Bayesian fit, such as probabilities, as JSON values."""
         return {}
 
-    def dynamics(self, fit: "Fit") -> Dynamics:
+    def projection(self, fit: "Fit") -> Dynamics:
         """What the policy simulator steps forward."""
+        if hasattr(self, "dynamics"):
+            return self.dynamics(fit)
         raise InputError(
             f"{self.title} does not describe change in time, so it cannot be simulated."
         )

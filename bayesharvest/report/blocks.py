@@ -11,10 +11,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Figure:
-    """A plot, as a function that draws it on an ``ax``."""
+    """A plot, as a function that draws it on an ``ax``, or ready drawn by ``page.image``."""
 
     caption: str
-    draw: Callable[["Axes"], Any]
+    draw: Callable[["Axes"], Any] | str
 
 
 @dataclass(frozen=True, eq=False)

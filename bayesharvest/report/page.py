@@ -107,7 +107,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(image=_image, cell=_cell, convergence=convergence_sentence)
+    environment.filters.update(image=image, cell=_cell, convergence=convergence_sentence)
     return environment.get_template("page.html").render(
         title=title,
         notes=notes,
@@ -123,7 +123,10 @@ def render(
     )
 
 
-def _image(figure: Figure) -> str:
+def image(figure: Figure) -> str:
+    """A figure as the address of an SVG image that needs no other file."""
+    if isinstance(figure.draw, str):
+        return figure.draw
     import matplotlib
     from matplotlib.figure import Figure as Canvas
 
