@@ -121,11 +121,11 @@ def sensitivity(scores: Array, log_density: Array) -> float:
     """
     from arviz_stats.base import array_stats
 
-    centred = log_density - log_density.max()
-    lower, upper = (np.exp((power - 1) * centred) for power in (1 / _POWER, _POWER))
-    return float(
-        array_stats.power_scale_sense(scores, lower, upper, 1 / _POWER, _POWER, None, draw_axis=-1)
-    )
+    # ArviZ wants (chain, draw).
+    centred = (log_density - log_density.max())[np.newaxis]
+    powers = (1 / _POWER, _POWER)
+    weights = (np.exp((power - 1) * centred) for power in powers)
+    return float(array_stats.power_scale_sense(scores[np.newaxis], *weights, *powers))
 
 
 def power_scaling(
