@@ -8,10 +8,11 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_number
 from bayesharvest.growth import caveats, posterior
+from bayesharvest.growth.basis import basis_data, error_chain
 from bayesharvest.growth.equations import CURVES, Curve
 from bayesharvest.growth.graph import growth_graph
 from bayesharvest.growth.point import least_squares
-from bayesharvest.growth.process import process_data
+from bayesharvest.growth.process import IMPUTED, process_data
 from bayesharvest.growth.projection import fitted_dynamics
 from bayesharvest.growth.scoring import leave_one_out
 from bayesharvest.growth.series import (
@@ -21,7 +22,7 @@ from bayesharvest.growth.series import (
     covariate_columns,
     refuse,
 )
-from bayesharvest.growth.states import error_data, state_data
+from bayesharvest.growth.smoother import smoother_data
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Dynamics, Fit, Model, Prior, Sampling
 from bayesharvest.inference.likelihoods import LOGNORMAL
@@ -195,19 +196,18 @@ class GrowthModel(Model):
     def specify(self) -> Spec:
         series, priors = self.series, self.default_priors()
         data = process_data(series) | {"guess": series.guess}
-        data |= state_data(
-            series, exact=self.exact, added=bool(self.observation_error), regulated=self.regulated
-        )
-        if "basis" in data:
-            data["latent"] = series.fitted & ~(series.seen & self.exact)
         if self.correlated:
-            data |= error_data(series)
-        elif not self.exact:
-            data["error_variance"] = np.diag(series.covariance)
+            data |= basis_data(self.curve, series, exact=False) | error_chain(series)
+        else:
+            data |= (
+                basis_data(self.curve, series, exact=True) if self.exact else smoother_data(series)
+            )
+        if "padding" in data:
+            data["latent"] = series.fitted & ~(series.seen & self.exact)
         names = list(series.records)
         coords: dict[str, Any] = {
             "year": series.years,
-            "state": range(len(data.get("basis", ()))),
+            "state": range(len(data.get("padding", ()))),
             "covariate": names,
             "covariate_gap": [
                 f"{names[which]} {series.years[at]}"
@@ -215,8 +215,7 @@ class GrowthModel(Model):
             ],
             "lag_gap": series.years[series.unknown_lags] - 1 - series.lag,
         }
-        steps = np.log(np.exp(series.guess) + series.harvest) - series.guess[series.back(1)]
-        steps = steps[series.linked & series.fitted]
+        steps = series.guessed_growth
         return Spec(
             growth_graph,
             {dim: labels for dim, labels in coords.items() if len(labels)},
@@ -224,7 +223,7 @@ class GrowthModel(Model):
             {self.observed_name: Observed(series.observed, ("year",), LOGNORMAL)},
             data,
             options={
-                "curve": self.form,
+                "form": self.form,
                 "lag": series.lag,
                 "observed": self.observed_name,
                 "priors": list(priors),
@@ -279,7 +278,7 @@ class GrowthModel(Model):
     def caveats(self, fit: Fit) -> list[str]:
         return caveats.of_posterior(self, fit)
 
-    def dynamics(self, fit: Fit) -> Dynamics:
+    def projection(self, fit: Fit) -> Dynamics:
         return fitted_dynamics(self, fit)
 
     def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
@@ -287,14 +286,12 @@ class GrowthModel(Model):
 
     def prior_draws(self, draws: int = 1000, seed: int = 1) -> "xr.Dataset":
         """Draws from the prior, among populations that could have supplied the harvests."""
-        from bayesharvest.inference.predictive import prior_draws
+        from bayesharvest.inference.predictive import labelled
 
-        rng = np.random.default_rng(seed)
-        histories = posterior.possible_histories(self, draws, rng)
-        drawn = prior_draws(self.spec(), lambda values, rng: histories, draws, rng)
-        # The graph pins exact counts to the data, which a prior draw has not seen.
-        states = posterior.shaped(drawn, histories["log_escapement"], "year")
-        return self.derive(drawn.assign(log_escapement=states))
+        histories = posterior.possible_histories(self, draws, np.random.default_rng(seed))
+        dims = {"log_escapement": "year", "effect_per_sd": "covariate", **IMPUTED}
+        named = {name: [dim] for name, dim in dims.items()}
+        return self.derive(labelled(histories, named, self.spec(), chains=1))
 
     def replicate(self, draws: "xr.Dataset", seed: int = 1) -> "xr.Dataset":
         new = posterior.new_observations(self, draws, np.random.default_rng(seed))

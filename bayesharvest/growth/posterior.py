@@ -6,15 +6,14 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.growth.equations import reference_points, steady_harvest_rate
-from bayesharvest.growth.graph import IMPUTED
 from bayesharvest.growth.process import (
+    IMPUTED,
     Values,
     expectation,
     process_data,
     run_forward,
     with_curve,
 )
-from bayesharvest.growth.states import conditional
 from bayesharvest.maths import Array
 
 if TYPE_CHECKING:
@@ -45,7 +44,7 @@ def parameters(model: "GrowthModel", draws: "xr.Dataset") -> dict[str, Any]:
     """The sampled parameters, as the process reads them."""
     names = [*model.default_priors(), *(name for name in IMPUTED if name in draws)]
     values = {name: flat(draws, name) for name in names}
-    return with_curve(model.curve, values, model.series.typical)
+    return with_curve(model.curve, values, process_data(model.series))
 
 
 def quantities(model: "GrowthModel", values: Values) -> dict[str, Array]:
@@ -98,9 +97,9 @@ def simulated_states(
     model: "GrowthModel", drawn: dict[str, Array], rng: np.random.Generator
 ) -> dict[str, Array]:
     """One history for each draw of the parameters. An impossible one is NaN."""
-    series, data = model.series, model.specify().data
+    series, data = model.series, process_data(model.series)
     values = {name: value.reshape(len(value), -1) for name, value in drawn.items()}
-    values = with_curve(model.curve, values, series.typical)
+    values = with_curve(model.curve, values, data)
     noise = rng.standard_normal((len(values["sigma"]), len(series.years)))
     abundance = run_forward(model.curve, series, values, np.ones(noise.shape), 0, noise)
     possible = (
@@ -110,15 +109,7 @@ def simulated_states(
     )
     state = np.where(series.fitted, np.log(abundance - series.harvest), series.guess)
     state[~possible[:, series.fitted].all(axis=1)] = np.nan
-    if "basis" not in data:
-        return {"log_escapement": state}
-    at_guess = np.exp(series.guess)
-    deviation = np.log(at_guess + series.harvest) - _expectation(model, values, at_guess)[0]
-    centre, precision = conditional(data, values, deviation)
-    along = (state - series.guess) @ np.linalg.pinv(data["basis"])
-    unit = (along - centre) * np.sqrt(precision)
-    unit += data["padding"] * rng.standard_normal(unit.shape)
-    return {"log_escapement": state, "state_deviation": unit}
+    return {"log_escapement": state}
 
 
 def possible_histories(

@@ -11,12 +11,14 @@ import numpy as np
 
 from bayesharvest.growth.equations import Curve
 from bayesharvest.growth.series import Series
-from bayesharvest.maths import Array, Value, log, where
+from bayesharvest.maths import Array, Value, log, sqrt, where
 
 Values: TypeAlias = Mapping[str, Value]
 
 #: The prior SD of log abundance in a year that does not grow from the one before.
 FRESH_START_SD = 1.0
+#: Unit normal deviations of the values that are imputed, with their dimensions.
+IMPUTED = {"covariate_deviation": "covariate_gap", "lag_deviation": "lag_gap"}
 
 
 def process_data(series: Series) -> dict[str, Array]:
@@ -26,6 +28,8 @@ def process_data(series: Series) -> dict[str, Array]:
     escapement = series.recorded_escapement
     data = {
         "typical": np.array(series.typical),
+        # The two added points keep a spread when every count is the same.
+        "span": np.append(escapement / series.typical, [0.99, 1.01]),
         "harvest": series.harvest,
         "linked": series.linked,
         "fresh_start": np.log(escapement + series.harvest),
@@ -42,13 +46,26 @@ def process_data(series: Series) -> dict[str, Array]:
     return data
 
 
-def with_curve(curve: Curve, values: Values, typical: Value) -> dict[str, Value]:
+def with_curve(curve: Curve, values: Values, data: Values) -> dict[str, Value]:
     """``values`` with the curve's four parameters, whichever of them were given priors."""
     theta = values.get("theta", 1.0)
     if "K" in values:
         return {**values, **curve.textbook(values["r"], values["K"], theta)}
     growth = values["growth"] if "growth" in values else values["r"]
-    return {"density": 0 * growth, **values, "reference": typical, "growth": growth, "theta": theta}
+    density = values.get("density", 0 * growth)
+    if "theta" in values:
+        # The data fix the mean and spread of growth over the recorded escapements, whatever θ is,
+        # so those are what is sampled. The slope at one point would narrow to a funnel as θ rises.
+        shape = curve.response(data["span"], 1.0, theta)
+        level = _mean(shape)
+        density = density * sqrt(_mean((data["span"] - 1) ** 2) / _mean((shape - level) ** 2))
+        growth = growth - density * level
+    anchored = {"reference": data["typical"], "growth": growth, "density": density, "theta": theta}
+    return {**values, **anchored}
+
+
+def _mean(values: Value) -> Value:
+    return values.mean(axis=-1, keepdims=True)
 
 
 def covariate_push(data: Values, values: Values) -> Value:
@@ -85,6 +102,19 @@ def expectation(
     return where(linked, grown, data["fresh_start"]), where(linked, values["sigma"], FRESH_START_SD)
 
 
+def transitions(series: Series, escapement: Array, slope: Array | float) -> Array:
+    """The derivative of each year's process deviation by each log escapement: (..., year, year).
+
+    ``slope`` is that of each year's log growth against the log escapement that crowds it.
+    """
+    rows = np.arange(len(series.years))
+    matrix = np.zeros((*escapement.shape, len(rows)))
+    matrix[..., rows, rows] = escapement / (escapement + series.harvest)
+    matrix[..., rows, series.back(1)] -= series.linked
+    matrix[..., rows, series.back(1 + series.lag)] -= slope * (series.linked & ~series.unknown_lags)
+    return matrix
+
+
 @np.errstate(all="ignore")
 def run_forward(
     curve: Curve, series: Series, values: Values, abundance: Array, first: int, noise: Array
@@ -100,4 +130,4 @@ def run_forward(
 
 
 def _one_year(name: str, value: Array, year: int) -> Array:
-    return value if name in ("typical", "gap_covariate") else value[..., [year]]
+    return value if name in ("typical", "span", "gap_covariate") else value[..., [year]]

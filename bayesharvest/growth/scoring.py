@@ -9,10 +9,15 @@ and lies g[t]/P[t,t] from its mean. Imputed values enter linearly, so they only 
 import numpy as np
 
 from bayesharvest.growth.equations import Curve
-from bayesharvest.growth.graph import IMPUTED
-from bayesharvest.growth.process import Values, crowding, expectation, process_data
+from bayesharvest.growth.process import (
+    IMPUTED,
+    Values,
+    crowding,
+    expectation,
+    process_data,
+    transitions,
+)
 from bayesharvest.growth.series import Series
-from bayesharvest.growth.states import transitions
 from bayesharvest.inference.likelihoods import normal_density
 from bayesharvest.maths import Array
 

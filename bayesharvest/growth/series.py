@@ -93,6 +93,12 @@ class Series:
         """Log escapement as observed, with gaps filled: where the latent states start."""
         return _filled_log(self.observed + (self.harvest - self.offset), self.harvest)
 
+    @property
+    def guessed_growth(self) -> Array:
+        """Log growth along ``guess``, in the fitted years that grow from the one before."""
+        growth = np.log(np.exp(self.guess) + self.harvest) - self.guess[self.back(1)]
+        return growth[self.linked & self.fitted]
+
 
 def _filled_log(abundance: Array, harvest: Array) -> Array:
     escapement = abundance - harvest
