@@ -3,6 +3,9 @@
 from bayesharvest.policy.advice import Advice
 from bayesharvest.policy.conditions import Environment, Manager
 from bayesharvest.policy.custom import CustomRule
+from bayesharvest.policy.escapement import GrowthForecast, escapement_moments
+from bayesharvest.policy.forecasting import ForecastValue, value_of_forecast
+from bayesharvest.policy.information import InformationValue, value_of_information
 from bayesharvest.policy.outcomes import Outcome
 from bayesharvest.policy.outlook import Outlook
 from bayesharvest.policy.parsing import parse_policies
@@ -26,7 +29,10 @@ __all__ = [
     "Effort",
     "Environment",
     "Escapement",
+    "ForecastValue",
+    "GrowthForecast",
     "HockeyStick",
+    "InformationValue",
     "Manager",
     "Outcome",
     "Outlook",
@@ -37,6 +43,9 @@ __all__ = [
     "Threshold",
     "YoungFeedback",
     "advise",
+    "escapement_moments",
     "parse_policies",
     "simulate",
+    "value_of_forecast",
+    "value_of_information",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesharvest.errors import require_choice
 from bayesharvest.inference import Estimate
-from bayesharvest.policy import Advice, Outlook, Policy
+from bayesharvest.policy import Advice, ForecastValue, Outlook, Policy
 from bayesharvest.policy.grids import lines, main_setting
 from bayesharvest.report.style import GREY, band, colour, literal, prepare
 
@@ -103,6 +103,42 @@ def plot_projection(
     ax.set_ylim(bottom=0)
     ax.set_title(literal(outlook.labels[outlook.position(policy)]), loc="left", fontsize="medium")
     ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def plot_forecast_value(
+    value: ForecastValue, outcome: str = "mean_yield", ax: "Axes | None" = None
+) -> "Axes":
+    """``"mean_yield"``, ``"gain"``, ``"yield_cv"`` or ``"persistence"`` against escapement.
+
+    Shading is the 95% posterior interval. Dotted lines are the delta method, where it has one.
+    """
+    ylabels = {
+        "mean_yield": "Mean yield per year",
+        "gain": f"Yield per year gained over {next(iter(value.forecasts))}",
+        "yield_cv": "CV of yield",
+        "persistence": f"Years between falls below {value.below:g}",
+    }
+    require_choice("outcome", outcome, ylabels)
+    ax = prepare(ax, "Target escapement", ylabels[outcome], value.converged)
+    for at, name in list(enumerate(value.forecasts))[outcome == "gain" :]:
+        if outcome == "gain":
+            parts = value.gain(name).stacked()
+        else:
+            parts = value.estimate(outcome).stacked()[:, :, at]
+        if outcome == "persistence":
+            parts = np.minimum(parts, value.longest_persistence)
+        band(ax, Estimate(*parts, {"escapement": value.escapements}), name, colour(at))
+        ax.lines[-1].set(marker=_MARKERS[at % len(_MARKERS)], markersize=3)
+        if outcome == "mean_yield":
+            delta = value.estimate(outcome, approximate=True).estimate[:, at]
+            ax.plot(value.escapements, delta, ":", color=colour(at))
+    if outcome == "mean_yield":
+        ax.plot([], [], ":", color=GREY, label="delta method")
+    if outcome == "persistence":
+        ax.axhline(value.longest_persistence, color=GREY, linestyle="--", label="at least this")
+        ax.set_yscale("log")
+    ax.legend(frameon=False, fontsize="small")
     return ax
 
 
