@@ -1,11 +1,12 @@
 """Read and check users' files. No other code touches them."""
 
-from bayesharvest.tables.catch import read_catch, read_territories
+from bayesharvest.tables.catch import read_catch
 from bayesharvest.tables.harvest import read_harvest
 from bayesharvest.tables.kinds import guess_kind
 from bayesharvest.tables.matrix import read_matrix
 from bayesharvest.tables.pipeline import list_units
 from bayesharvest.tables.records import read_records
+from bayesharvest.tables.territories import read_territories
 from bayesharvest.tables.types import (
     CatchTable,
     HarvestTable,

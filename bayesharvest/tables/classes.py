@@ -26,7 +26,7 @@ _NAMED = {
 _AGE_WORDS = re.compile(
     r"(?<![a-z])(?:ages?|aged|class|classe|group|years?|yrs?|ans?|old|olds|yo|harvest|[axyn])(?![a-z])"
 )
-_AGE = r"(\d{1,6})(?:[.,][05]0*)?"
+_AGE = r"(\d{1,6})(?:[.,][05]0*)?(?:e\+00)?"
 _OLDER = r"\+|\.|p|plus|(?:and|or|&) (?:older|over|up|more|above)|(?:et|ou) (?:plus|\+)"
 
 

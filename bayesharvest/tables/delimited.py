@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = {"cp1252": "Windows-1252", "mac_roman": "Mac Roman", "cp850": "DOS 850"}
+_BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
+_OPEN_COMMENT = re.compile(r'^#[^"\n]*"[^"\n]*$', re.MULTILINE)
 _NUMERIC = re.compile(r"\s*[-+]?\d[\d.,\s]*")
 _ENCODING_OPTION = "--encoding NAME (encoding= in Python)"
 
@@ -27,7 +29,7 @@ def read_text(source: str, content: bytes, encoding: str | None) -> Grid:
     """The cells of a CSV or TSV file, or of columns set apart by spaces."""
     notes: list[str] = []
     text = _decode(source, content, encoding, notes).lstrip("\ufeff")
-    if "\x00" in text.rstrip("\x00"):
+    if len(_BINARY.findall(text[:2000].rstrip("\x00"))) > 0.05 * len(text[:2000]):
         raise InputError(f"{source}: is not a text table. Give a CSV, TSV or .xlsx file.")
     if re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[\"{\[]|%PDF)", text):
         raise InputError(f"{source}: holds a document, not a table. Save it as CSV or .xlsx.")
@@ -38,11 +40,7 @@ def read_text(source: str, content: bytes, encoding: str | None) -> Grid:
     else:
         delimiter = _delimiter(text[:100_000])
     # A quotation mark in a comment must not open a quoted cell.
-    text = re.sub(
-        r"(?m)^#.*",
-        lambda line: line[0].replace('"', "") if line[0].count('"') % 2 else line[0],
-        text,
-    )
+    text = _OPEN_COMMENT.sub(lambda line: line[0].replace('"', ""), text)
     if delimiter == " ":
         text = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", text))
     widest = max(line.count(delimiter) for line in io.StringIO(text or "\n"))
@@ -66,6 +64,13 @@ def _decode(source: str, content: bytes, encoding: str | None, notes: list[str])
             ) from error
     # Digits are the same in every code page, so a wrong choice can only garble names.
     sample = content[:100_000]
+    if re.search(rb"\xc3[\x80-\xbf]", sample) and not re.search(rb"[\x80-\xff]{5}", sample):
+        notes.append("The file is UTF-8 but for some bytes, which were read as Windows-1252.")
+        return re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+            content.decode("utf-8", "surrogateescape"),
+        )
     page = max(_CODE_PAGES, key=lambda name: _plausibility(sample.decode(name, "replace")))
     notes.append(
         f"The file is not UTF-8, and was read as {_CODE_PAGES[page]}. "

@@ -3,13 +3,16 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import accumulate
 from numbers import Integral, Real
 from typing import NamedTuple
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad\x1a]")
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -23,6 +26,13 @@ class Merged(str):
 
 class Uncalculated(str):
     """A formula whose result the workbook does not hold."""
+
+    def cause(self) -> str:
+        """Why the cell cannot be read."""
+        return (
+            f"the formula {quote(self)} has no stored result. "
+            "Open the workbook in a spreadsheet program and save it again."
+        )
 
 
 class Row(NamedTuple):
@@ -53,7 +63,9 @@ class Grid:
 def tidy(text: str) -> str:
     """Text without invisible characters, and with single plain spaces."""
     if not (text.isascii() and text.isprintable()):
-        text = _CONTROL.sub(" ", _INVISIBLE.sub("", text))
+        text = unicodedata.normalize("NFC", _CONTROL.sub(" ", _INVISIBLE.sub("", text)))
+        # Only full-width forms are folded: NFKC would turn the footnote in 12² into a digit.
+        text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return " ".join(text.split())
 
 
@@ -82,3 +94,14 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + more
+
+
+def fill_down(cells: Iterable[str]) -> list[str]:
+    """Cells with each blank taking the value above it."""
+    return list(accumulate(cells, lambda above, cell: cell or above))
+
+
+def fill_groups(cells: list[str]) -> list[str]:
+    """Where every name is given only once, it heads a group, and holds for the blanks below."""
+    named = [cell.casefold() for cell in cells if cell]
+    return fill_down(cells) if len(named) == len(set(named)) else cells

@@ -11,6 +11,7 @@ from bayesharvest.tables.classes import AgeClass
 from bayesharvest.tables.grid import listing
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.tables.pipeline import open_sheet
+from bayesharvest.tables.sexes import sort_sexes, unsexed_harvest
 from bayesharvest.tables.sheet import Sheet
 from bayesharvest.tables.sources import Source
 from bayesharvest.tables.tallies import Tally, age_label, read_tallies
@@ -38,7 +39,7 @@ def read_harvest(
         require_choice("remainder", remainder, ("older", "unaged"))
     sheet = open_sheet(source, options)
     tallies, animals = read_tallies(sheet)
-    sexes, kept, unsexed = _sort_sexes(sheet, tallies)
+    sexes, kept, unsexed = sort_sexes(sheet, tallies)
     years = _years(sheet, tallies, kept, () if animals else sexes)
     ages, plus_group, slots = _age_classes(sheet, kept, animals)
     # The last two slots on the age axis hold the unaged and the total.
@@ -56,6 +57,7 @@ def read_harvest(
     for year, slot, sex in cells:
         absent[year, sex] &= slot != slots["unaged"]
     unaged[absent] = 0
+    unaged = np.where(np.isnan(unaged), np.maximum(stated - counts.sum(axis=1), 0), unaged)
     none_aged = (np.nansum(counts, axis=1) == 0) & ((unaged > 0) | (stated > 0))
     if remainder != "older":
         counts[np.broadcast_to(none_aged[:, None], counts.shape)] = np.nan
@@ -89,76 +91,13 @@ def read_harvest(
         plus_group,
         aged_fraction,
         remainder,
-        _unsexed(sheet, unsexed, years),
+        unsexed_harvest(sheet, unsexed, years),
         source=sheet.source,
         notes=sheet.finish(),
     )
 
 
 Cells = dict[tuple[int, int, int], Tally]
-
-
-def _sort_sexes(
-    sheet: Sheet, tallies: list[Tally]
-) -> tuple[tuple[str, ...], list[Tally], list[Tally]]:
-    """The sexes that have ages, their counts, and the counts of unknown sex."""
-    aged = {tally.sex for tally in tallies if isinstance(tally.age, AgeClass)}
-    sexes = tuple(sex for sex in ("male", "female") if sex in aged)
-    if not sexes:
-        sex = "both" if "both" in aged else "unsexed"
-        others = [tally for tally in tallies if tally.sex != sex]
-        if others:
-            sheet.note("The ages are not given by sex, so the counts by sex were not used.")
-        return ("both",), [t._replace(sex="both") for t in tallies if t.sex == sex], []
-    for tally in tallies:
-        unaged_sex = tally.sex in ("male", "female") and tally.sex not in sexes
-        pooled = tally.sex == "both" and tally.age != "total" and tally.count > 0
-        if unaged_sex or (pooled and not _has_sexes(tallies, tally)):
-            cause = "every age must be given for each sex, or all of them for both together."
-            raise sheet.error(tally.column, tally.position, cause)
-    kept = [tally for tally in tallies if tally.sex in sexes]
-    unsexed = [tally for tally in tallies if tally.sex == "unsexed"]
-    if pooled_counts := [tally for tally in tallies if tally.sex == "both"]:
-        _check_pooled(sheet, pooled_counts, kept + unsexed)
-    return sexes, kept, unsexed
-
-
-def _has_sexes(tallies: list[Tally], pooled: Tally) -> bool:
-    return any(t.sex != "both" and (t.year, t.age) == (pooled.year, pooled.age) for t in tallies)
-
-
-def _by_year(tallies: list[Tally]) -> dict[int, float]:
-    """Each year's harvest: for each sex its total if given, or else the sum of its counts."""
-    sums: dict[tuple[int, str], float] = {}
-    for tally in tallies:
-        if tally.age != "total" and not np.isnan(tally.count):
-            sums[tally.year, tally.sex] = sums.get((tally.year, tally.sex), 0) + tally.count
-    sums |= {
-        (t.year, t.sex): t.count for t in tallies if t.age == "total" and not np.isnan(t.count)
-    }
-    harvest: dict[int, float] = {}
-    for (year, _), count in sums.items():
-        harvest[year] = harvest.get(year, 0) + count
-    return harvest
-
-
-def _check_pooled(sheet: Sheet, pooled: list[Tally], by_sex: list[Tally]) -> None:
-    """Figures for both sexes together are not needed, but must not hide animals."""
-    parts, whole = _by_year(by_sex), _by_year(pooled)
-    for tally in pooled:
-        given, added = whole.get(tally.year, 0), parts.get(tally.year, 0)
-        if given > added + 0.5:
-            raise sheet.error(
-                tally.column,
-                tally.position,
-                f"both sexes together come to {given:g} in {tally.year}, but the counts by sex to "
-                f"{added:g}. Give a total for each sex, and the rest under the sex 'unknown'.",
-            )
-    short = [year for year in whole if whole[year] < parts.get(year, 0) - 0.5]
-    sheet.note(
-        "Figures for both sexes together were not used"
-        + (f", and are below the sum of the sexes in {spans(short)}." if short else ".")
-    )
 
 
 def _years(sheet: Sheet, tallies: list[Tally], kept: list[Tally], sexes: tuple[str, ...]) -> Array:
@@ -200,14 +139,14 @@ def _age_classes(
         end, start = meant[before].last, meant[age].first or 0
         tally = seen[age]
         if end is None or start <= end:
-            cause = f"the ages {age_label(before)} and {age_label(age)} overlap. Use one set of classes."
+            cause = f"the ages {age_label(before)} and {age_label(age)} overlap."
             raise sheet.error(tally.column, tally.position, cause)
         if start > end + 1 and not animals:
             raise sheet.error(
                 tally.column,
                 tally.position,
-                f"there is no age {end + 1} between {age_label(before)} and {age_label(age)}. Add it, "
-                f"with zeros if none were taken, or write a class such as {ages[-1]}-{start - 1}.",
+                f"there is no age {end + 1} before {age_label(age)}. Add it, with zeros if none "
+                f"were taken, or write a class such as {ages[-1]}-{start - 1}.",
             )
         if start > end + 20:
             cause = (
@@ -215,6 +154,11 @@ def _age_classes(
             )
             raise sheet.error(tally.column, tally.position, cause)
         ages += range(end + 1, start + 1)
+    if len(ages) == 1:
+        raise InputError(
+            f"{sheet.source}: has only the age {age_label(ordered[0])}. A harvest table needs two "
+            "age classes or more, such as young and adult, for each sex or for both together."
+        )
     oldest = meant[ordered[-1]]
     if oldest.last not in (None, oldest.first):
         sheet.note(f"The last class, {age_label(oldest)}, was read as {oldest.first}+.")
@@ -298,13 +242,3 @@ def _note_gaps(
             )
         if (unknown := np.isnan(total[:, position])).any():
             sheet.note(f"The total harvest{who} is not known in {spans(years[unknown])}.")
-
-
-def _unsexed(sheet: Sheet, tallies: list[Tally], years: Array) -> Array | None:
-    """Harvest of unknown sex by year: none where there is no such row, NaN where it is blank."""
-    harvest = {tally.year: np.nan for tally in tallies} | _by_year(tallies)
-    if not any(count > 0 for count in harvest.values()):
-        return None
-    unsexed = np.array([harvest.get(year, 0.0) for year in years.tolist()])
-    sheet.note(f"{np.nansum(unsexed):,.10g} animals of unknown sex count as harvest, without ages.")
-    return unsexed

@@ -1,33 +1,16 @@
-"""Find the table among a file's cells: its headings, its rows, and what surrounds them."""
+"""Find the table among a file's cells, and its headings."""
 
 import re
-from dataclasses import dataclass, field
 
 from bayesharvest.errors import InputError
 from bayesharvest.tables import names
+from bayesharvest.tables.body import Layout, find_sections, name_rows, sort_rows
 from bayesharvest.tables.classes import AgeClass, parse_age, parse_sex, split_sex
 from bayesharvest.tables.grid import Grid, Merged, Row, listing, quote
 from bayesharvest.tables.numerals import is_missing, is_number
 from bayesharvest.tables.years import parse_year
 
 _SEARCHED_ROWS = 200
-_FOOTNOTE = re.compile(
-    r"#|//|[*†‡]|(?:notes?|sources?|remarques?|n\.?b|updated|generated|exported|printed|page"
-    r"|prepared|mise a jour)\b|[^\d:]+:|\(?\d+ (?:rows?|records?|lignes?)\b"
-)
-
-
-@dataclass
-class Layout:
-    """A table within a grid. ``year`` is the position of its year column, and ``across`` those
-    of the headings that are years. ``totals`` are the rows that add others up.
-    """
-
-    header: Row
-    year: int | None
-    across: list[int]
-    body: list[Row] = field(default_factory=list)
-    totals: list[Row] = field(default_factory=list)
 
 
 def find_layout(grid: Grid, year_header: str | None) -> Layout:
@@ -37,7 +20,7 @@ def find_layout(grid: Grid, year_header: str | None) -> Layout:
     start = _header_position(grid.rows[:_SEARCHED_ROWS], year_header)
     above, header, below = grid.rows[:start], grid.rows[start], grid.rows[start + 1 :]
     header = Row(header.number, [_heading(cell) for cell in header.cells])
-    if all(is_number(cell) for cell in header.filled()) and not _years_across(header):
+    if header.cell(0) and all(map(is_number, header.filled())) and not _years_across(header):
         raise InputError(
             f"{grid.source}, row {header.number}: holds numbers where the headings should be. "
             "Add a row that names the columns."
@@ -51,10 +34,11 @@ def find_layout(grid: Grid, year_header: str | None) -> Layout:
     if below and all(_has_row_name(header, row, n) for n, row in enumerate(below, 1)):
         header = Row(header.number, ["", *header.cells])
     if above:
-        grid.notes.append(f"Skipped above the headings: {_rows(above)}.")
+        grid.notes.append(f"Skipped above the headings: {name_rows(above)}.")
     across = _years_across(header)
     layout = Layout(header, None if across else _year_position(header, below, year_header), across)
-    _sort_rows(grid, layout, below, printed)
+    layout.sections = find_sections([*above[-1:], *below])
+    sort_rows(grid, layout, below, printed)
     if not layout.body:
         raise InputError(
             f"{grid.source}: has no rows of data under the headings "
@@ -77,24 +61,15 @@ def _year_tier(cell: str, year_header: str | None) -> int | None:
 
 
 def _header_position(rows: list[Row], year_header: str | None) -> int:
+    """The row that heads a column of years, or else the first that is as wide as the data."""
     for position, row in enumerate(rows):
-        for column, cell in enumerate(row.cells):
-            if len(row.filled()) > 1 and _year_tier(cell, year_header) is not None:
-                following = rows[position + 1 : position + 4]
-                if any(parse_year(other.cell(column)) for other in following[:1]) or (
-                    any(parse_year(other.cell(column)) for other in following)
-                    and not any(
-                        _year_tier(c, year_header) is not None and not isinstance(c, Merged)
-                        for other in following
-                        for c in other.cells
-                    )
-                ):
-                    return position
+        if _heads_years(row, rows[position + 1 : position + 4], year_header):
+            return position
     numeric = [len(row.filled()) for row in rows if any(map(is_number, row.cells))]
     width = sorted(numeric)[len(numeric) // 2] if numeric else len(rows[0].filled())
     for position, row in enumerate(rows):
         filled = row.filled()
-        if len(filled) < max(width - 1, min(width, 2)) or filled[0].endswith(":"):
+        if len(filled) < max(width - 1, min(width, 2), 1) or filled[0].endswith(":"):
             continue
         following = rows[position + 1].filled() if position + 1 < len(rows) else []
         wordy = numeric and not any(is_number(cell) or is_missing(cell) for cell in following)
@@ -102,6 +77,21 @@ def _header_position(rows: list[Row], year_header: str | None) -> int:
         if not (is_title or (filled[0].startswith("#") and len(filled) != width)):
             return position
     return 0
+
+
+def _heads_years(row: Row, following: list[Row], year_header: str | None) -> bool:
+    def year_columns(candidate: Row) -> list[int]:
+        cells = enumerate(candidate.cells)
+        return [n for n, cell in cells if _own(cell) and _year_tier(cell, year_header) is not None]
+
+    if len(row.filled()) < 2:
+        return False
+    for other in following:
+        if any(parse_year(other.cell(column)) for column in year_columns(row)):
+            return True
+        if year_columns(other):
+            break
+    return False
 
 
 def _years_across(header: Row) -> list[int]:
@@ -180,83 +170,3 @@ def _join(upper: Row, lower: Row) -> Row:
 def _has_row_name(header: Row, row: Row, count: int) -> bool:
     """R's write.table numbers the rows, and gives that column no heading at all."""
     return len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(count)
-
-
-def _sort_rows(grid: Grid, layout: Layout, rows: list[Row], printed: list[list[str]]) -> None:
-    """Put each row in the body, among the totals, or in a note."""
-    year = layout.year
-    repeats = [[names.key(cell) for cell in cells if cell] for cells in printed]
-    remarks, summaries = [], []
-    for row in rows:
-        filled = row.filled() or [""]
-        lead = (row.cell(year) if year is not None else "") or filled[0]
-        if filled[0].startswith(("# ", "//")) or (re.match(r"#(?!N/A)", filled[0]) and not year):
-            remarks.append(row)
-        elif year is not None and parse_year(row.cell(year)):
-            layout.body.append(row)
-        elif [names.key(cell) for cell in row.cells if cell] in repeats:
-            remarks.append(row)
-        elif _is_remark(row, layout):
-            _refuse_second_table(grid, row)
-            remarks.append(row)
-        elif names.is_summary(lead) and _is_summary(lead, layout):
-            summaries.append(row)
-            if names.is_sum(lead):
-                layout.totals.append(row)
-        else:
-            layout.body.append(row)
-    if summaries:
-        grid.notes.append(f"Skipped as totals or averages: {_rows(summaries)}.")
-    if remarks:
-        grid.notes.append(f"Skipped as text: {_rows(remarks)}.")
-
-
-def _is_summary(label: str, layout: Layout) -> bool:
-    """Where years run across, "Total" labels a series. Without years, so may "Mean litter"."""
-    if layout.year is not None:
-        return True
-    return not layout.across and names.key(label) in (
-        "total",
-        "totals",
-        "totaux",
-        "grand total",
-        "sum",
-        "mean",
-        "average",
-        "moyenne",
-    )
-
-
-def _is_remark(row: Row, layout: Layout) -> bool:
-    filled = row.filled()
-    if not filled or all(re.fullmatch(r"[-=_:+| ]+", cell) for cell in filled):
-        return True
-    if _FOOTNOTE.match(names.fold(filled[0])) and not names.is_summary(filled[0]):
-        if layout.year is not None or len(filled) < len(layout.header.filled()):
-            return True
-    if any(is_number(cell) for cell in filled):
-        return False
-    if layout.year is not None:
-        # A row with a bad year and no numbers may still be an animal: "20l1, M, adult".
-        return (
-            len(filled) == 1
-            or not any(
-                parse_sex(cell) in ("male", "female") or isinstance(parse_age(cell), AgeClass)
-                for cell in filled
-            )
-            or any(names.tier("year", cell) is not None for cell in filled)
-        )
-    return len(filled) == 1 < len(layout.header.filled())
-
-
-def _refuse_second_table(grid: Grid, row: Row) -> None:
-    filled = row.filled()
-    if len(filled) > 1 and any(_year_tier(cell, None) == 0 for cell in filled):
-        raise InputError(
-            f"{grid.source}, row {row.number}: a second table starts here, with other headings. "
-            "Keep one table in each file or sheet."
-        )
-
-
-def _rows(rows: list[Row]) -> str:
-    return listing((f"row {row.number} ({quote((row.filled() or [''])[0])})" for row in rows), 4)

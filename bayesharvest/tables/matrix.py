@@ -46,12 +46,8 @@ def read_matrix(source: Source, **options: Unpack[ReadOptions]) -> MatrixTable:
     order = [rows.index(stage) for stage in tops]
     if order != sorted(order):
         sheet.note("The rows were put in the order of the columns.")
-    if names.key(labels.header).split()[:1] in (["from"], ["de"]) and not {"to", "vers"} & set(
-        names.key(labels.header).split()
-    ):
-        sheet.note(
-            f"The heading {quote(labels.header)} says that rows lead to columns, so the matrix was transposed."
-        )
+    if names.key(labels.header) in ("from", "from stage"):
+        sheet.note(f"The rows are headed {quote(labels.header)}, so the matrix was transposed.")
         values[order] = values[order].T
     stages = tuple(str(labels.cells[row]) for row in order)
     return MatrixTable(stages, values[order], source=sheet.source, notes=sheet.finish())
@@ -60,7 +56,13 @@ def read_matrix(source: Source, **options: Unpack[ReadOptions]) -> MatrixTable:
 def stage_columns(sheet: Sheet) -> tuple[Column, list[Column]]:
     """Claim the column of stage names, and give the columns that may be stages."""
     sheet.asked.add("stage")
-    labels = sheet.need("stage") if "stage" in sheet.mapping else sheet.claim(sheet.columns[0])
+    tops = {stage_key(column.header) for column in sheet.columns}
+    if "stage" in sheet.mapping:
+        labels = sheet.need("stage")
+    else:
+        named = [column for column in sheet.columns if not column.is_numeric()]
+        matching = [column for column in named if tops & set(map(stage_key, column.cells)) - {""}]
+        labels = sheet.claim((matching or sheet.columns)[0])
     stages = {stage_key(cell) for cell in labels.cells}
     return labels, [
         column

@@ -24,7 +24,7 @@ SYNONYMS: dict[str, tuple[frozenset[str], ...]] = {
         "year": (
             "year years yr yrs annee annees an yy yyyy harvest_year hunt_year hunting_year "
             "fishing_year licence_year license_year calendar_year survey_year",
-            "season seasons saison saisons hunting_season trapping_season saison_de_chasse",
+            "season saison hunting_season trapping_season saison_de_chasse",
             "date kill_date harvest_date date_killed date_de_recolte time",
         ),
         "unit": (_UNIT, "zone stock"),
@@ -32,7 +32,7 @@ SYNONYMS: dict[str, tuple[frozenset[str], ...]] = {
         "age": ("age ages age_class ageclass age_group classe_d_age groupe_d_age", "class classe"),
         "count": (f"{_KILL} {_NUMBER} freq frequency animals aged value valeur", "total"),
         "total": (f"total totals totaux sum somme all all_ages grand_total registered {_KILL}",),
-        "catch": (_KILL,),
+        "catch": (_KILL, "total"),
         "harvest": (_KILL,),
         "effort": (
             "effort efforts hunter_days hunterdays hunting_days days_hunted trap_nights trapnights "
@@ -64,12 +64,18 @@ _FILLER = _words(
 # Words that make a heading mean something other than the quantity that it mentions.
 _QUALIFIERS = _words(
     "per par rate taux ratio se sd cv error lower upper percent pct log ln mean moyenne index "
-    "indice cpue quota limit target success succes date year id type unit units"
+    "indice cpue quota limit target success succes date year id type unit units "
+    "zone county method month location"
 )
 _ERRORS = _words("se sd stderr std_error standard_error erreur_type cv")
+_NOT_UNITS = _ERRORS | _words("percent m f male males female females femelles")
 _REMARKS = _words(
     "note notes comment comments remark remarks remarque remarques commentaire commentaires "
     "source sources id tag"
+)
+_INDEX = re.compile(
+    r"(?<![a-z])(?:cpue|lpue|pue|catch rate|survey|(?:abundance|biomass|population) index)(?![a-z])"
+    r"|^(?:index|indice)(?![a-z])"
 )
 _SUM = re.compile(r"(?:.* )?(?:(?:sub|sous )?total[se]?|totaux|sum|somme)(?: .*)?|all(?: years)?")
 _STATISTIC = re.compile(
@@ -86,7 +92,7 @@ def fold(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def key(header: str) -> str:
-    """A heading as bare words, so that ``Hunter-days``, ``HunterDays`` and ``hunter_days`` agree."""
+    """A heading as bare words, so that ``Hunter-days`` and ``HunterDays`` agree."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header)
     return " ".join(
         re.findall(r"[^\W_]+", fold(spaced).replace("%", " percent ").replace("/", " per "))
@@ -97,7 +103,7 @@ def stem(header: str) -> str:
     """A heading's words without its unit: ``Total catch (t)`` gives ``catch``."""
     bracketed = re.sub(
         r"[(\[](.*?)[)\]]",
-        lambda inner: inner[0] if key(inner[1]) in _ERRORS | {"percent"} else " ",
+        lambda inner: inner[0] if key(inner[1]) in _NOT_UNITS else " ",
         header,
     )
     words = key(bracketed).split()
@@ -124,18 +130,16 @@ def mentions(name: str, header: str) -> bool:
 
 
 def is_index(header: str) -> bool:
-    """Whether a heading names an abundance index."""
+    """Whether a heading names an index of abundance, and not one of effort or of weather."""
     words = key(header)
-    per_effort = re.search(r"(\w+) (?:per|par) ", stem(header))
-    return bool(
-        re.search(r"(?<![a-z])(cpue|lpue|pue|index|indice|survey|catch rate)(?![a-z])", words)
-        or (per_effort and per_effort[1] in _words(_KILL) and "km" not in words)
-    )
+    if "cpue" not in words and (rate := re.search(r"(\w+) (?:per|par) ", stem(header))):
+        return rate[1] in _words(_KILL) and "km" not in words
+    return bool(_INDEX.search(words)) and not {"effort", "year", "date"} & set(stem(header).split())
 
 
 def error_of(header: str) -> tuple[str, str] | None:
     """For a heading such as ``cpue_se``, the series' name and the kind of error."""
-    words = key(header)
+    words = key(header).removesuffix(" percent")
     for kind in sorted(_ERRORS, key=len, reverse=True):
         if found := re.fullmatch(rf"(?:(.*) )?{kind}|{kind} (.*)", words):
             return found[1] or found[2] or "", "cv" if kind == "cv" else "se"
@@ -155,3 +159,8 @@ def is_sum(label: str) -> bool:
 def is_summary(label: str) -> bool:
     """Whether a row's label says that it is a total, a mean or the like."""
     return is_sum(label) or bool(_STATISTIC.fullmatch(key(label)))
+
+
+def is_bare_summary(label: str) -> bool:
+    """Whether a label is just "Total" or "Mean", and so cannot be the name of anything else."""
+    return key(label) in _words("total totals totaux grand_total subtotal sum mean average moyenne")

@@ -1,7 +1,6 @@
 """Numbers as people write them: decimal marks, thousands separators and missing values."""
 
 import re
-import unicodedata
 
 from bayesharvest.tables.grid import Exact, Uncalculated
 
@@ -31,11 +30,8 @@ def is_missing(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    if not cell.isascii():
-        # Only full-width forms are folded: NFKC would turn the footnote in 12² into a digit.
-        cell = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
-        cell = re.sub("^[−–]", "-", cell)
-    return cell.removesuffix("%").rstrip()
+    signed = f"-{cell[1:]}" if cell.startswith(("−", "–")) else cell
+    return signed.removesuffix("%").rstrip()
 
 
 def parse_number(cell: str, decimal: str) -> float | None:

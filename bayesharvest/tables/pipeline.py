@@ -6,8 +6,9 @@ from typing import Unpack
 
 from bayesharvest.errors import InputError
 from bayesharvest.tables import names
-from bayesharvest.tables.grid import Grid, Row, listing, quote, to_cell
-from bayesharvest.tables.layout import Layout, find_layout
+from bayesharvest.tables.body import Layout
+from bayesharvest.tables.grid import Grid, Row, fill_groups, listing, quote, to_cell
+from bayesharvest.tables.layout import find_layout
 from bayesharvest.tables.numerals import decimal_shown, is_number
 from bayesharvest.tables.options import ReadOptions, mapping_hint, require_options
 from bayesharvest.tables.reshape import columns_across, columns_down
@@ -22,7 +23,7 @@ def open_sheet(
 
     With ``every_unit`` several units may stay together. A ``shared`` table needs no unit column.
     """
-    grid, layout, mapping = _locate(source, options)
+    grid, layout, mapping = _locate(source, options, shared)
     # Every unit's cells show the decimal mark, so they are looked at before any is set aside.
     marks = frozenset(
         mark
@@ -51,19 +52,27 @@ def open_sheet(
 
 
 def list_units(source: Source, **options: Unpack[ReadOptions]) -> list[str]:
-    """The management units in a table's ``unit`` column, in order; none if it has no such column."""
+    """The management units in a table's ``unit`` column, in order. Empty if it has none."""
     grid, layout, mapping = _locate(source, options)
     position = _unit_position(grid, layout, mapping)
     return [] if position is None else _distinct(_unit_labels(layout.body, position))
 
 
-def _locate(source: Source, options: ReadOptions) -> tuple[Grid, Layout, dict[str, str]]:
+def _locate(
+    source: Source, options: ReadOptions, shared: bool = False
+) -> tuple[Grid, Layout, dict[str, str]]:
     require_options(options)
     mapping = {
         str(name): ",".join(header) if isinstance(header, list | tuple) else to_cell(header)
         for name, header in (options.get("columns") or {}).items()
     }
     grid = read_grid(source, options.get("sheet"), options.get("encoding"))
+    if shared:
+        # The options were written for the main table, whose headings this one need not have.
+        present = {names.key(cell) for row in grid.rows[:20] for cell in row.cells}
+        for name in ("year", "unit"):
+            if name in mapping and names.key(mapping[name]) not in present:
+                del mapping[name]
     return grid, find_layout(grid, mapping.get("year")), mapping
 
 
@@ -80,19 +89,13 @@ def _unit_position(grid: Grid, layout: Layout, mapping: dict[str, str]) -> int |
 
 
 def _unit_labels(rows: list[Row], position: int) -> list[str]:
-    """Each row's unit. Where every unit is named only once, a name holds for the rows below it."""
-    labels = [str(row.cell(position)) for row in rows]
-    named = [label for label in labels if label]
-    if len(named) == len(set(named)):
-        for n in range(1, len(labels)):
-            labels[n] = labels[n] or labels[n - 1]
-    return labels
+    return fill_groups([str(row.cell(position)) for row in rows])
 
 
 def _distinct(labels: Iterable[str]) -> list[str]:
     spellings: dict[str, str] = {}
     for label in labels:
-        if label and names.key(label) not in ("total", "grand total"):
+        if label:
             spellings.setdefault(label.casefold(), label)
     return list(spellings.values())
 
@@ -110,10 +113,7 @@ def _select_unit(
         return
     labels = _unit_labels(layout.body, position)
     units, header = _distinct(labels), layout.header.cells[position]
-    measures = layout.across and not any(
-        layout.header.cells[n] or layout.body[0].cell(n) for n in range(position)
-    )
-    if unit is None and layout.across and not measures and len(units) == len(layout.body):
+    if unit is None and layout.across and position and len(units) == len(layout.body):
         units = []  # a unit of measure beside each series: "catch, t" and "effort, days"
     if unit is None and len(units) > 1:
         raise InputError(
@@ -165,15 +165,6 @@ def _require_aligned(grid: Grid, layout: Layout) -> None:
                 f"{grid.source}, row {row.number}: has {len(row.cells)} cells, but there are "
                 f"{width} headings. {advice}"
             )
-    if (
-        short_rows := [
-            row.number
-            for row in layout.body
-            if len(row.cells) < width - layout.header.cells[::-1].index(layout.header.filled()[-1])
-        ]
-        if layout.header.filled()
-        else []
-    ):
-        grid.notes.append(
-            f"Rows that end early, whose last cells are missing: {listing(short_rows)}."
-        )
+    read = [n for n, cell in enumerate(layout.header.cells) if cell and not names.is_remark(cell)]
+    if early := [row.number for row in layout.body if len(row.cells) <= max(read, default=0)]:
+        grid.notes.append(f"Rows that end early, whose last cells are missing: {listing(early)}.")

@@ -13,6 +13,7 @@ from bayesharvest.tables.options import ReadOptions
 from bayesharvest.tables.pipeline import open_sheet
 from bayesharvest.tables.sheet import Column, Sheet
 from bayesharvest.tables.sources import Source
+from bayesharvest.tables.timeline import read_years
 from bayesharvest.tables.types import Records
 
 
@@ -46,9 +47,9 @@ def read_records(
     values = {}
     for name, column in columns.items():
         if name in text or (everything and name != "year" and not column.is_numeric()):
-            values[name] = np.array(column.cells, dtype=str)
+            values[name] = spelt_alike(column.cells)
         elif name == "year":
-            values[name] = sheet.years(column).astype(float)
+            values[name] = read_years(sheet, column).astype(float)
         else:
             values[name] = sheet.numbers(column, signed=True, shares=True)
     return to_records(sheet, columns, values, np.arange(len(sheet.columns[0].cells)))
@@ -86,3 +87,9 @@ def require(records: Records, column: str, ok: Array, cause: str) -> None:
             found = " The cell is blank." if shown in ("''", "nan") else f" It is {shown}."
         header = quote(records.headers.get(column, column))
         raise InputError(f"{records.source}, {place}, column {header}: {cause.rstrip('.')}.{found}")
+
+
+def spelt_alike(cells: Sequence[str]) -> Array:
+    """Labels as they first appear, so that another letter case does not make another group."""
+    spellings: dict[str, str] = {}
+    return np.array([spellings.setdefault(cell.casefold(), cell) for cell in cells], dtype=str)

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 
 from bayesharvest.tables import names
+from bayesharvest.tables.body import Layout
 from bayesharvest.tables.classes import parse_sex
 from bayesharvest.tables.grid import Grid, Row, listing, quote
-from bayesharvest.tables.layout import Layout
 from bayesharvest.tables.limits import require_shape
 from bayesharvest.tables.numerals import is_number, parse_number
 from bayesharvest.tables.sheet import Column, Sheet
+from bayesharvest.tables.timeline import read_years
 
 
 def columns_down(grid: Grid, layout: Layout) -> list[Column]:
@@ -22,16 +23,24 @@ def columns_down(grid: Grid, layout: Layout) -> list[Column]:
     columns = []
     for position in range(max(len(row.cells) for row in (layout.header, *body))):
         header, cells = str(layout.header.cell(position)), [row.cell(position) for row in body]
-        if header:
-            total = totals[0].cell(position) if len(totals) == 1 else ""
-            columns.append(Column(header, cells, rows, total=total))
-        elif any(cells) and not (position == 0 and _counts_rows(cells)):
-            columns.append(Column(f"unnamed {position + 1}" if position else "", cells, rows))
+        if names.key(header) in ("x", "index", "row") and _counts_rows(cells):
+            header = ""
+        elif not header and position and any(cells):
+            header = f"unnamed {position + 1}"
+        if header or any(cells):
+            columns.append(
+                Column(header, cells, rows, totals=tuple(row.cell(position) for row in totals))
+            )
+    if layout.sections and body:
+        columns.append(Column("sex", [layout.sections.get(row, "") for row in rows], rows))
     return columns
 
 
 def _counts_rows(cells: list[str]) -> bool:
-    return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(cells)
+    """Whether cells are the row numbers that R and pandas write."""
+    return len(cells) > 2 and any(
+        cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)
+    )
 
 
 def _adds_up(rows: list[Row], year: int) -> bool:
@@ -65,11 +74,12 @@ def columns_across(grid: Grid, layout: Layout) -> list[Column]:
             labels[0] = sex = labels[0] or sex
         columns.append(
             Column(
-                " ".join(filter(None, labels)) or f"unnamed row {row.number}",
+                " ".join(filter(None, [layout.sections.get(row.number), *labels]))
+                or f"unnamed row {row.number}",
                 [row.cell(position) for position in across],
                 [row.number] * len(years),
                 years,
-                "" if total is None else row.cell(total),
+                () if total is None else (row.cell(total),),
             )
         )
     return columns
@@ -77,12 +87,12 @@ def columns_across(grid: Grid, layout: Layout) -> list[Column]:
 
 def widen(sheet: Sheet) -> None:
     """Give each series of a long table (year, variable, value) a column of its own."""
-    probe = replace(sheet, claimed=[], notes=[], asked=set())
+    probe = replace(sheet, claimed=set(), notes=[], asked=set())
     year, variable, value = (probe.find(name) for name in ("year", "variable", "value"))
     if year is None or variable is None or value is None or any(map(is_number, variable.cells)):
         return
     sheet.asked |= {"variable", "value"}
-    years = sheet.years(year).tolist()
+    years = read_years(sheet, year).tolist()
     pairs = list(zip(years, variable.cells, strict=True))
     sheet.require_unique(variable, (f"{quote(name)} in {when}" for when, name in pairs))
     if "" in variable.cells:

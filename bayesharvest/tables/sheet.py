@@ -1,8 +1,7 @@
-"""A table's columns under their headings, and their cells as checked values."""
+"""A table's columns under their headings, and their cells as checked numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayesharvest.errors import InputError, suggestion
 from bayesharvest.maths import Array
 from bayesharvest.tables import names
 from bayesharvest.tables.grid import Merged, Uncalculated, listing, quote
-from bayesharvest.tables.limits import MAX_NUMBER, MAX_YEARS
+from bayesharvest.tables.limits import MAX_NUMBER
 from bayesharvest.tables.numerals import (
     decimal_shown,
     is_ambiguous,
@@ -19,7 +18,7 @@ from bayesharvest.tables.numerals import (
     parse_number,
 )
 from bayesharvest.tables.options import mapping_hint
-from bayesharvest.tables.years import Year, parse_year, spans
+from bayesharvest.tables.years import spans
 
 _DECIMAL_OPTION = "Say which with --decimal . or --decimal , (decimal= in Python)."
 _MISSING_CODES = (-999, -9999, -99999)
@@ -30,14 +29,14 @@ class Column:
     """Cells under a heading, with the file's row of each.
 
     Where the table was turned or pivoted, ``under`` holds the file's own heading above each
-    cell. ``total`` is the cell of the totals row.
+    cell. ``totals`` are its cells in the rows of totals.
     """
 
     header: str
     cells: list[str]
     rows: list[int]
     under: list[str] | None = None
-    total: str = ""
+    totals: tuple[str, ...] = ()
 
     def place(self, position: int) -> str:
         """Where a user finds a cell."""
@@ -65,7 +64,7 @@ class Sheet:
     decimal: str | None = None
     marks: frozenset[str] = frozenset()
     comma_separated: bool = False
-    claimed: list[Column] = field(default_factory=list)
+    claimed: set[Column] = field(default_factory=set)
     asked: set[str] = field(default_factory=lambda: {"unit"})
 
     def error(self, column: Column, position: int, cause: str) -> InputError:
@@ -87,7 +86,7 @@ class Sheet:
 
     def claim(self, column: Column) -> Column:
         """Mark a column as read."""
-        self.claimed.append(column)
+        self.claimed.add(column)
         return column
 
     def headed(self, header: str) -> Column:
@@ -113,7 +112,11 @@ class Sheet:
         best = min((rank for rank, _ in ranks if rank is not None), default=None)
         found = [column for rank, column in ranks if rank == best and best is not None]
         if loosely and best != 0:
-            found = [column for column in free if names.mentions(name, column.header)] or found
+            found = [
+                column
+                for column in free
+                if names.mentions(name, column.header) and column.is_numeric()
+            ] or found
         if len(found) > 1:
             raise InputError(
                 f"{self.source}: the columns {listing(quote(column.header) for column in found)} "
@@ -157,13 +160,11 @@ class Sheet:
             values[position] = value
         if any(cell.endswith("%") for cell in column.cells):
             self._require_all_percentages(column)
-        total = parse_number(column.total, decimal)
-        # Printed figures are rounded, so their printed total may be off in its last digit.
-        slack = 0.0 if np.all(np.nan_to_num(values) % 1 == 0) else 0.002 * abs(total or 0)
-        if total is not None and abs(total - np.nansum(values)) > slack:
+        if not _agrees_with_totals(column, decimal):
+            given = listing(filter(None, column.totals))
             self.note(
-                f"The total given for {quote(column.header)} is {total:,.10g}, but its values "
-                f"add up to {np.nansum(values):,.10g}. Check for a missing or mistyped row."
+                f"The total given for {quote(column.header)} is {given}, but its values add up "
+                f"to {np.nansum(values):,.10g}. Check for a missing or mistyped row."
             )
         return values + 0.0  # turns -0 into 0
 
@@ -194,8 +195,8 @@ class Sheet:
             # One slip, such as 1,10 for 1,100, must not turn a column of thousands into units.
             if not (mark == "," and len(proofs) == 1 < len(doubtful) and proofs[0][0] != "0"):
                 return mark
-        elif len(self.marks) == 1 or (self.comma_separated and not self.marks):
-            mark = next(iter(self.marks), ".")
+        elif len(fits := self._fitting_marks(column, cell)) == 1:
+            mark = fits[0]
             if mark not in cell:
                 self.note(
                     f"Read {quote(cell)} and its like in {quote(column.header)} as thousands."
@@ -209,67 +210,14 @@ class Sheet:
             f"the file settles it. {_DECIMAL_OPTION}",
         )
 
-    def years(self, column: Column) -> Array:
-        """A column as whole years. A season is named by the year in which it starts."""
-        parsed = [self._year(column, position) for position in range(len(column.cells))]
-        years = np.array([year.first for year in parsed], dtype=np.int64)
-        distinct = np.unique(years)
-        if distinct[-1] - distinct[0] >= MAX_YEARS or distinct[0] < 1000 <= distinct[-1]:
-            odd = int(np.argmax(np.abs(years - np.median(years))))
-            raise self.error(
-                column,
-                odd,
-                f"{quote(column.cells[odd])} is too far from the other years. Write years with "
-                f"four digits; a table may span {MAX_YEARS:,} at most.",
-            )
-        if distinct[-1] < 100 and np.any(np.diff(distinct) > 20):
-            cause = "the years have two digits and seem to cross a century. Write all four."
-            raise self.error(column, int(np.argmin(years)), cause)
-        if seasons := [position for position, year in enumerate(parsed) if year.last]:
-            cell = column.cells[seasons[0]]
-            if len(distinct) > 2 and all(b - a == 2 for a, b in pairwise(distinct)):
-                raise self.error(
-                    column,
-                    seasons[0],
-                    f"{quote(cell)} could be one season or two years together, because the next "
-                    "starts two years later. Give one row for each year, under a single year.",
-                )
-            self.note(f"Seasons are named by their first year: {cell} is {years[seasons[0]]}.")
-        if any(year.months for year in parsed):
-            self._require_calendar_seasons(column, parsed)
-        return years
-
-    def _year(self, column: Column, position: int) -> Year:
-        cell = column.cells[position]
-        year = parse_year(cell)
-        if year is None and cell.isascii() and cell.isdecimal() and len(cell) < 4:
-            return Year(int(cell))
-        if year is None:
-            cause = f"{quote(cell)} is not a year. Write it as 1990 or 1990-91."
-            if isinstance(cell, Uncalculated):
-                cause = _fault(cell, None, False, False) or cause
-            raise self.error(column, position, cause if cell else "the year is blank.")
-        if year.last not in (None, year.first + 1):
-            cause = "is neither one year nor one season. Give one row for each year."
-            raise self.error(column, position, f"{quote(cell)} {cause}")
-        return year
-
-    def _require_calendar_seasons(self, column: Column, parsed: Sequence[Year]) -> None:
-        dated = {position: year.months for position, year in enumerate(parsed) if year.months}
-        # Day and month may come in either order; a date such as 25/12/2020 rules one out.
-        certain = [column.cells[position] for position, months in dated.items() if len(months) == 1]
-        day_first = any(cell[:2].isdecimal() and int(cell[:2]) > 12 for cell in certain)
-        month = {position: months[-1 if day_first else 0] for position, months in dated.items()}
-        early = [position for position in month if month[position] <= 2]
-        seasons = all(parsed[p].first % 100 + 1 == month[p] for p in month)
-        if early and not seasons and any(value >= 11 for value in month.values()):
-            raise self.error(
-                column,
-                early[0],
-                f"{quote(column.cells[early[0]])} could belong to the season that began the "
-                "autumn before. Add a year column that gives each row's season.",
-            )
-        self.note(f"Dates in {quote(column.header)} were read as their calendar year.")
+    def _fitting_marks(self, column: Column, cell: str) -> list[str]:
+        """The decimal marks that the rest of the file allows, for a column that shows none."""
+        by_total = [mark for mark in ".," if _agrees_with_totals(column, mark)]
+        if len(by_total) == 1:
+            return by_total
+        if self.comma_separated and ("," not in self.marks or "." in cell):
+            return [".", ","] if self.marks == {","} else ["."]
+        return sorted(self.marks)
 
     def require_unique(self, column: Column, labels: Iterable[str]) -> None:
         """Refuse two rows with the same label, such as ``year 1990``."""
@@ -278,16 +226,6 @@ class Sheet:
             if seen.setdefault(label, position) != position:
                 first = column.place(seen[label])
                 raise self.error(column, position, f"{label} is repeated; it is also in {first}.")
-
-    def timeline(self) -> tuple[Array, Array]:
-        """The rising years of a table with one row for each, and the order of its rows."""
-        column = self.need("year")
-        years = self.years(column)
-        self.require_unique(column, (f"the year {year}" for year in years))
-        if absent := set(range(years.min(), years.max())) - set(years.tolist()):
-            self.note(f"There is no row for {spans(absent)}.")
-        order = np.argsort(years)
-        return years[order], order
 
     def note_missing(self, name: str, years: Array, values: Array) -> None:
         """Say in which years a series has no value."""
@@ -298,10 +236,7 @@ class Sheet:
 def _fault(cell: str, value: float | None, signed: bool, shares: bool) -> str | None:
     """Why a cell that is not missing cannot be used, if it cannot."""
     if isinstance(cell, Uncalculated):
-        return (
-            f"the formula {quote(cell)} has no stored result. "
-            "Open the workbook in a spreadsheet program and save it again."
-        )
+        return cell.cause()
     if isinstance(cell, Merged):
         return f"{quote(cell)} is merged over several cells. Give each cell its own number."
     if value is None and cell[0] in "<>≤≥":
@@ -319,3 +254,14 @@ def _fault(cell: str, value: float | None, signed: bool, shares: bool) -> str | 
     if value in _MISSING_CODES:
         return f"{quote(cell)} looks like a code for a missing value. Leave the cell blank."
     return None
+
+
+def _agrees_with_totals(column: Column, decimal: str) -> bool:
+    """Whether a column adds up to its grand total or to its subtotals, if it has any."""
+    totals = [total for cell in column.totals if (total := parse_number(cell, decimal)) is not None]
+    if not totals:
+        return True
+    values = np.array([parse_number(cell, decimal) or 0.0 for cell in column.cells])
+    # Printed figures are rounded, so their printed total may be off in its last digit.
+    slack = 0.002 * abs(values.sum()) if np.any(values % 1) else 0.0
+    return any(abs(total - values.sum()) <= slack for total in (*totals, sum(totals)))

@@ -1,6 +1,7 @@
 """Whatever a user hands over, to cells."""
 
 import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -32,6 +33,8 @@ def read_grid(source: Source, sheet: str | int | None, encoding: str | None) -> 
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table must be a path or a DataFrame, not {type(source).__name__}.")
     name = os.fspath(source)
+    if (marked := re.fullmatch(r"(?i)(.+\.xls[xm])#(.+)", name)) and not Path(name).exists():
+        name, sheet = marked[1], marked[2]
     content = _read_bytes(name)
     for start, cause in _REFUSED.items():
         if content.startswith(start):

@@ -1,16 +1,21 @@
 """Each arrangement of a harvest table, as one list of counts by year, sex and age."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
+
+import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.tables import names
 from bayesharvest.tables.classes import AgeClass, parse_age, parse_sex, split_sex
-from bayesharvest.tables.grid import quote
+from bayesharvest.tables.grid import fill_down, fill_groups, quote
 from bayesharvest.tables.limits import MAX_AGE
 from bayesharvest.tables.options import mapping_hint
 from bayesharvest.tables.sheet import Column, Sheet
+from bayesharvest.tables.timeline import read_years, recorded_span
 
 
 class Tally(NamedTuple):
@@ -29,8 +34,8 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tally], bool]:
     year, sex, age = sheet.need("year"), sheet.find("sex"), sheet.find("age")
     counted = _age_columns(sheet) if age is None else _count_columns(sheet)
     if counted and (sex or age):
-        year = _filled_down(sheet, year)
-    years = sheet.years(year).tolist()
+        year = _filled(sheet, year, fill_down(year.cells))
+    years = read_years(sheet, year).tolist()
     sexes = ["both"] * len(years) if sex is None else _sexes(sheet, sex, bool(counted))
     ages = None if age is None else _ages(sheet, age)
     if age is not None and ages is not None and not counted:
@@ -43,14 +48,35 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tally], bool]:
             f"{label} at age {age_label(kind)}" for label, kind in zip(labels, ages, strict=True)
         ]
     sheet.require_unique(year, labels)
+    # A totals row cannot be checked against a column that holds subtotals.
+    subtotals = "total" in (ages or ()) or (sex is not None and "both" in sexes)
     tallies = []
     for (own_sex, own_age), column in counted.items():
-        for position, count in enumerate(sheet.numbers(sheet.claim(column))):
-            kind = own_age or (ages or [])[position]
-            tallies.append(
-                Tally(years[position], own_sex or sexes[position], kind, count, column, position)
-            )
-    return tallies, False
+        sheet.claim(column)
+        counts = sheet.numbers(replace(column, totals=()) if subtotals else column)
+        for n, count in enumerate(counts):
+            kind = own_age or (ages or [])[n]
+            tallies.append(Tally(years[n], own_sex or sexes[n], kind, count, column, n))
+    if age is not None:
+        tallies += _repeated_totals(sheet, years, sexes)
+    recorded = ~np.isnan([tally.count for tally in tallies])
+    kept = recorded_span(sheet, np.array([tally.year for tally in tallies]), recorded)
+    return list(compress(tallies, kept)), False
+
+
+def _repeated_totals(sheet: Sheet, years: list[int], sexes: list[str]) -> list[Tally]:
+    """A long table may give the whole harvest of a year and sex beside each of its ages."""
+    column = sheet.find("total")
+    if column is None:
+        return []
+    totals: dict[tuple[int, str], Tally] = {}
+    counts = sheet.numbers(replace(column, totals=()))
+    for n in np.flatnonzero(~np.isnan(counts)).tolist():
+        tally = Tally(years[n], sexes[n], "total", counts[n], column, n)
+        if totals.setdefault((years[n], sexes[n]), tally).count != tally.count:
+            cause = f"the total for {years[n]} differs from row to row. Give one total."
+            raise sheet.error(column, n, cause)
+    return list(totals.values())
 
 
 def age_label(age: AgeClass | str) -> str:
@@ -61,20 +87,16 @@ def age_label(age: AgeClass | str) -> str:
     return str(age.first) if age.first == age.last else f"{age.first}-{age.last}"
 
 
-def _filled_down(sheet: Sheet, column: Column) -> Column:
+def _filled(sheet: Sheet, column: Column, cells: list[str]) -> Column:
     """Reports print a label once for a group of rows. A wrong guess would show as a repeat."""
-    cells = list(column.cells)
-    for position in range(1, len(cells)):
-        cells[position] = cells[position] or cells[position - 1]
     if cells != column.cells:
         sheet.note(f"Blank cells in {quote(column.header)} take the value above them.")
     return replace(column, cells=cells)
 
 
 def _sexes(sheet: Sheet, column: Column, counted: bool) -> list[str]:
-    named = [cell for cell in column.cells if cell]
-    if counted and len(named) == len(set(named)):
-        column = _filled_down(sheet, column)
+    if counted:
+        column = _filled(sheet, column, fill_groups(column.cells))
     sexes = []
     for position, cell in enumerate(column.cells):
         sex = parse_sex(cell)
@@ -108,45 +130,44 @@ Counted = dict[tuple[str | None, AgeClass | str | None], Column]
 
 def _age_columns(sheet: Sheet) -> Counted:
     """The columns of a wide table, by the sex and age in their headings."""
-    counted: Counted = {}
-    for name in sheet.mapping:
-        if name not in sheet.asked and (meaning := _meaning(name)):
-            counted[meaning] = sheet.need(name)
+    mapped: Counted = {
+        meaning: sheet.need(name)
+        for name in sheet.mapping
+        if name not in sheet.asked and (meaning := _meaning(name))
+    }
     sheet.asked |= {"total", "unaged"}
+    counted = dict(mapped)
     for column in sheet.rest():
         meaning = _meaning(column.header)
-        if meaning is None:
-            mistyped = (
-                any(map(str.isdigit, column.header)) or "age" in names.key(column.header).split()
-            )
-            if (
-                column.is_numeric()
-                and mistyped
-                and "percent" not in names.key(column.header)
-                and "mean" not in names.key(column.header)
-            ):
-                raise InputError(
-                    f"{sheet.source}, column {quote(column.header)}: is not an age. Head it as "
-                    f"age_3, 3.5, 2-4 or 8+, remove it, or use {mapping_hint('age_3')}."
-                )
-        elif _too_old(meaning[1]):
-            raise InputError(
-                f"{sheet.source}, column {quote(column.header)}: is above the age limit of {MAX_AGE}."
-            )
-        elif meaning in counted and age_label(meaning[1]) in sheet.mapping:
-            continue
-        elif counted.setdefault(meaning, column) is not column:
-            name = meaning[1] if isinstance(meaning[1], str) else f"age {age_label(meaning[1])}"
+        if meaning is None and column.is_numeric() and names.mentions("total", column.header):
+            meaning = (split_sex(column.header)[0], "total")
+            sheet.note(f"Read the column {quote(column.header)} as the total harvest.")
+        if meaning is None or _too_old(meaning[1]):
+            _refuse_mistyped_age(sheet, column)
+        elif meaning not in mapped and counted.setdefault(meaning, column) is not column:
+            name = meaning[1] if isinstance(meaning[1], str) else f"age_{age_label(meaning[1])}"
             raise InputError(
                 f"{sheet.source}: the columns {quote(counted[meaning].header)} and "
-                f"{quote(column.header)} could each be {name}. Remove or rename one."
+                f"{quote(column.header)} could each be {name}. "
+                f"Choose one with {mapping_hint(name)}."
             )
     if not any(isinstance(age, AgeClass) for _, age in counted):
         raise InputError(
-            f"{sheet.source}: has no ages among its columns {sheet.headings()}. A harvest table has "
-            f"columns such as age_0, age_1, or one age column: {mapping_hint('age')}."
+            f"{sheet.source}: has no ages among its columns {sheet.headings()}. A harvest table "
+            f"has columns such as age_0 and age_1, or one age column: {mapping_hint('age')}."
         )
     return counted
+
+
+def _refuse_mistyped_age(sheet: Sheet, column: Column) -> None:
+    """A column of numbers that might be an age must not be dropped with only a note."""
+    words = set(names.key(column.header).split())
+    derived = words & {"percent", "pct", "mean", "average", "moyen", "ratio", "proportion", "per"}
+    if column.is_numeric() and not derived and ("age" in words or re.search(r"\d", column.header)):
+        raise InputError(
+            f"{sheet.source}, column {quote(column.header)}: is not an age from 0 to {MAX_AGE}. "
+            f"Head it as age_3, 3.5, 2-4 or 8+, remove it, or use {mapping_hint('age_3')}."
+        )
 
 
 def _meaning(header: str) -> tuple[str | None, AgeClass | str] | None:
@@ -157,25 +178,24 @@ def _meaning(header: str) -> tuple[str | None, AgeClass | str] | None:
 
 def _count_columns(sheet: Sheet) -> Counted:
     """The count column of a long table, or one for each sex. None means a row is an animal."""
+    sheet.asked |= {"harvest", "count"}
+    for alias in sheet.mapping.keys() & {"harvest", "count"}:
+        return {(None, None): sheet.need(alias)}
     counted: Counted = {}
-    for alias in ("harvest", "count"):
-        sheet.asked.add(alias)
-        if alias in sheet.mapping:
-            return {(None, None): sheet.need(alias)}
     for column in sheet.rest():
         sex, rest = split_sex(column.header)
         if parse_sex(column.header) == "unsexed":
             sex, rest = "unsexed", ""
-        if sex and (not rest or names.tier("count", rest) is not None):
-            if counted.setdefault((sex, None), column) is not column:
-                raise InputError(f"{sheet.source}: two columns count the sex '{sex}'. Remove one.")
-    if counted:
+        counts_sex = sex and (not rest or names.tier("count", rest) is not None)
+        if counts_sex and counted.setdefault((sex, None), column) is not column:
+            raise InputError(f"{sheet.source}: two columns count the sex '{sex}'. Remove one.")
+    if counted and (total := sheet.find("total")):
+        counted.setdefault(("both", None), total)
+    if counted or (count := sheet.find("count", loosely=True)) is None:
         return counted
-    column = sheet.find("count", loosely=True)
-    if column is None:
-        return {}
-    serial = column.cells == [str(n + 1) for n in range(len(column.cells))]
-    return {} if serial and len(column.cells) > 9 else {(None, None): column}
+    # A column headed "No." may number the animals, and not count them.
+    serial = count.cells == [str(n + 1) for n in range(len(count.cells))]
+    return {} if serial and len(count.cells) > 9 else {(None, None): count}
 
 
 def _count_animals(
@@ -185,7 +205,7 @@ def _count_animals(
     numeric = [other for other in sheet.rest() if other.is_numeric()]
     if len(counts) == len(animals) and numeric:
         raise InputError(
-            f"{sheet.source}: no year and age is repeated, so the rows look like counts, not single "
+            f"{sheet.source}: no year and age is repeated, so the rows look like counts, not "
             f"animals. If {quote(numeric[0].header)} holds them, say {mapping_hint('harvest')}."
         )
     for position, (_, _, age) in enumerate(animals):

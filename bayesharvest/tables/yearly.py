@@ -17,6 +17,7 @@ from bayesharvest.tables.pipeline import open_sheet
 from bayesharvest.tables.reshape import widen
 from bayesharvest.tables.sheet import Column, Sheet
 from bayesharvest.tables.sources import Source
+from bayesharvest.tables.timeline import read_timeline
 from bayesharvest.tables.types import YearTable
 
 _COLLARS = ("collared_hunted", "collared_died_naturally", "collared_survived")
@@ -68,8 +69,8 @@ def find_error(sheet: Sheet, name: str, series: Column, *, alone: bool) -> Colum
 
 
 def is_cv(column: Column) -> bool:
-    """Whether a column of errors holds coefficients of variation."""
-    return "cv" in headings.key(column.header).split()
+    """Whether a column of errors holds coefficients of variation, as ``SE (%)`` does too."""
+    return bool({"cv", "percent"} & set(headings.key(column.header).split()))
 
 
 def read_yearly(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
@@ -94,7 +95,7 @@ def read_covariates(
 
 
 def _series(sheet: Sheet, picked: Sequence[str] | None) -> YearTable:
-    years, order = sheet.timeline()
+    years, order = read_timeline(sheet)
     if picked:
         columns = {
             name: sheet.find(name) if name in sheet.mapping else sheet.headed(name)
@@ -118,7 +119,7 @@ def _series(sheet: Sheet, picked: Sequence[str] | None) -> YearTable:
 def read_counts(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     """Read ``year,abundance[,harvest][,abundance_se]``. A lone count column may have any name."""
     sheet = open_yearly(source, options)
-    years, order = sheet.timeline()
+    years, order = read_timeline(sheet)
     harvest = sheet.find("harvest", loosely=True)
     abundance = sheet.find("abundance", loosely=True)
     if abundance is None:
@@ -159,14 +160,13 @@ def read_auxiliary(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     end in ``_male`` or ``_female``; ``successful_hunters_surveyed`` and ``of_whom_reported``.
     """
     sheet = open_yearly(source, options)
-    years, order = sheet.timeline()
+    years, order = read_timeline(sheet)
     columns = {name: column for name in AUXILIARY_COLUMNS if (column := sheet.find(name))}
     for column in sheet.rest():
         sex, rest = split_sex(column.header)
-        for name in _COLLARS:
-            if f"{name}_{sex}" in _BY_SEX and headings.tier(name, rest) is not None:
-                if columns.setdefault(f"{name}_{sex}", column) is column:
-                    sheet.claim(column)
+        for name in (f"{fate}_{sex}" for fate in _COLLARS if headings.tier(fate, rest) == 0):
+            if name in _BY_SEX and name not in columns:
+                columns[name] = sheet.claim(column)
     values = {name: sheet.numbers(column) for name, column in columns.items()}
     measured = [name for name in ("index", "abundance") if name in columns]
     for name in measured:

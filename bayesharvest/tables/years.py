@@ -8,7 +8,7 @@ from typing import NamedTuple
 from bayesharvest.tables.grid import listing
 
 _YEAR = re.compile(
-    r"(?:x|y|yr|fy|year|an|ann[ée]e|season|saison|fall|autumn|automne)?[ _.]?"
+    r"\*?(?:x|y|yr|fy|year|an|ann[ée]e|season|saison|fall|autumn|automne)?[ _.]?"
     r"(?P<first>[12][,. ']?\d{3})(?:[.,]0+|\.)?"
     r"(?: ?[-‐‑–—−/_.] ?(?P<second>\d{4}|\d\d?))?"
     r" ?(?:[*†‡¹²³]+|\([a-z]\))?",

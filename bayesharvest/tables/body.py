@@ -1,0 +1,139 @@
+"""Tell the rows of data from the totals and notes that people put among them."""
+
+import re
+from dataclasses import dataclass, field
+
+from bayesharvest.errors import InputError
+from bayesharvest.tables import names
+from bayesharvest.tables.classes import AgeClass, parse_age, parse_sex
+from bayesharvest.tables.grid import Grid, Row, listing, quote
+from bayesharvest.tables.numerals import is_number
+from bayesharvest.tables.years import parse_year
+
+# A spreadsheet's errors, such as #REF! and ####, also begin with the sign of a comment.
+_COMMENT = re.compile(r"//|#(?!N/A|[A-Z/0]+[!?]|#+$)")
+_FOOTNOTE = re.compile(
+    r"[*†‡]|(?:notes?|sources?|remarques?|n\.?b|updated|generated|exported|printed|page"
+    r"|prepared|mise a jour)\b|[^\d:]+:|\(?\d+ (?:rows?|records?|lignes?)\b"
+)
+
+
+@dataclass
+class Layout:
+    """A table within a grid. ``year`` is the position of its year column, and ``across`` those
+    of the headings that are years. ``totals`` are the rows that add others up. ``sections``
+    gives the sex of each row by its number, where the sexes are listed one below the other.
+    """
+
+    header: Row
+    year: int | None
+    across: list[int]
+    body: list[Row] = field(default_factory=list)
+    totals: list[Row] = field(default_factory=list)
+    sections: dict[int, str] = field(default_factory=dict)
+
+
+def sort_rows(grid: Grid, layout: Layout, rows: list[Row], printed: list[list[str]]) -> None:
+    """Put each row in the body, among the totals, or in a note. ``printed`` are the headings."""
+    repeats = [[names.key(cell) for cell in cells if cell] for cells in printed]
+    places = _positions(layout.header, "territory", "region")
+    yearly_totals = _yearly_totals(layout, rows)
+    remarks, summaries = [], []
+    for row in rows:
+        first = (row.filled() or [""])[0]
+        year = "" if layout.year is None else row.cell(layout.year)
+        if first.startswith("# "):
+            remarks.append(row)
+        elif any(names.is_bare_summary(row.cell(position)) for position in places):
+            summaries.append(row)
+        elif parse_year(year) or row.number in yearly_totals:
+            layout.body.append(row)
+        elif [names.key(cell) for cell in row.cells if cell] in repeats:
+            remarks.append(row)
+        elif _is_remark(row, layout):
+            _refuse_second_table(grid, row)
+            remarks.append(row)
+        elif _is_summary(year or first, layout):
+            summaries.append(row)
+            if names.is_sum(year or first):
+                layout.totals.append(row)
+        else:
+            layout.body.append(row)
+    if summaries:
+        grid.notes.append(f"Skipped as totals or averages: {name_rows(summaries)}.")
+    if remarks := [row for row in remarks if not (layout.sections and _section(row))]:
+        grid.notes.append(f"Skipped as text: {name_rows(remarks)}.")
+
+
+def find_sections(rows: list[Row]) -> dict[int, str]:
+    """The sex of each row, where lines such as "Males" and "Females" divide the table."""
+    sections, sex = {}, None
+    for row in rows:
+        sex = _section(row) or sex
+        if sex:
+            sections[row.number] = sex
+    return sections if {"male", "female"} <= set(sections.values()) else {}
+
+
+def name_rows(rows: list[Row]) -> str:
+    """Rows by their numbers and first words."""
+    return listing((f"row {row.number} ({quote((row.filled() or [''])[0])})" for row in rows), 4)
+
+
+def _section(row: Row) -> str | None:
+    filled = row.filled()
+    return parse_sex(filled[0]) if len(filled) == 1 and filled[0][0].isalpha() else None
+
+
+def _positions(header: Row, *wanted: str) -> list[int]:
+    cells = enumerate(header.cells)
+    return [n for n, cell in cells if any(names.tier(name, cell) is not None for name in wanted)]
+
+
+def _yearly_totals(layout: Layout, rows: list[Row]) -> set[int]:
+    """A long table that prints each year once may close each year's ages with "Total"."""
+    ages = _positions(layout.header, "age")
+    if layout.year is None or not ages:
+        return set()
+    closing = {
+        row.number for row in rows if not row.cell(layout.year) and names.is_sum(row.cell(ages[0]))
+    }
+    return closing if len(closing) > 1 else set()
+
+
+def _is_summary(label: str, layout: Layout) -> bool:
+    """Where years run across, "Total" labels a series. Without years, so may "Mean litter"."""
+    if layout.year is not None:
+        return names.is_summary(label)
+    return not layout.across and names.is_bare_summary(label)
+
+
+def _is_remark(row: Row, layout: Layout) -> bool:
+    filled, width = row.filled(), len(layout.header.filled())
+    if all(re.fullmatch(r"[-=_:+| ]+", cell) for cell in filled) or _COMMENT.match(filled[0]):
+        return True
+    footnote = _FOOTNOTE.match(names.fold(filled[0])) and not names.is_summary(filled[0])
+    if footnote and (layout.year is not None or len(filled) < width):
+        return True
+    if any(map(is_number, filled)):
+        return False
+    if layout.year is None or len(filled) == 1:
+        return len(filled) == 1 < width
+    # A row with a bad year and no numbers may still be an animal: "20l1, M, adult".
+    return _names_year(filled) or not any(
+        parse_sex(cell) in ("male", "female") or isinstance(parse_age(cell), AgeClass)
+        for cell in filled
+    )
+
+
+def _names_year(cells: list[str]) -> bool:
+    return any(names.tier("year", cell) in (0, 1) for cell in cells)
+
+
+def _refuse_second_table(grid: Grid, row: Row) -> None:
+    filled = row.filled()
+    if len(filled) > 1 and _names_year(filled) and not _FOOTNOTE.match(names.fold(filled[0])):
+        raise InputError(
+            f"{grid.source}, row {row.number}: a second table starts here, with other headings. "
+            "Keep one table in each file or sheet."
+        )

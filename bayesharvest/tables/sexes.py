@@ -1,0 +1,79 @@
+"""Sort a harvest's counts into those by sex, of unknown sex, and of both together."""
+
+import numpy as np
+
+from bayesharvest.maths import Array
+from bayesharvest.tables.classes import AgeClass
+from bayesharvest.tables.sheet import Sheet
+from bayesharvest.tables.tallies import Tally
+from bayesharvest.tables.years import spans
+
+
+def sort_sexes(
+    sheet: Sheet, tallies: list[Tally]
+) -> tuple[tuple[str, ...], list[Tally], list[Tally]]:
+    """The sexes that have ages, their counts, and the counts of unknown sex."""
+    aged = {tally.sex for tally in tallies if isinstance(tally.age, AgeClass)}
+    sexes = tuple(sex for sex in ("male", "female") if sex in aged)
+    if not sexes:
+        sex = "both" if "both" in aged else "unsexed"
+        others = [tally for tally in tallies if tally.sex != sex]
+        if others:
+            sheet.note("The ages are not given by sex, so the counts by sex were not used.")
+        return ("both",), [t._replace(sex="both") for t in tallies if t.sex == sex], []
+    by_sex = {(tally.year, tally.age) for tally in tallies if tally.sex != "both"}
+    for tally in tallies:
+        unaged_sex = tally.sex in ("male", "female") and tally.sex not in sexes
+        pooled = tally.sex == "both" and tally.age != "total" and tally.count > 0
+        if unaged_sex or (pooled and (tally.year, tally.age) not in by_sex):
+            cause = "every age must be given for each sex, or all of them for both together."
+            raise sheet.error(tally.column, tally.position, cause)
+    kept = [tally for tally in tallies if tally.sex in sexes]
+    unsexed = [tally for tally in tallies if tally.sex == "unsexed"]
+    if pooled_counts := [tally for tally in tallies if tally.sex == "both"]:
+        _check_pooled(sheet, pooled_counts, kept + unsexed)
+    return sexes, kept, unsexed
+
+
+def unsexed_harvest(sheet: Sheet, tallies: list[Tally], years: Array) -> Array | None:
+    """Harvest of unknown sex by year: none where there is no such row, NaN where it is blank."""
+    harvest = {tally.year: np.nan for tally in tallies} | _by_year(tallies)
+    if not any(count > 0 for count in harvest.values()):
+        return None
+    unsexed = np.array([harvest.get(year, 0.0) for year in years.tolist()])
+    sheet.note(f"{np.nansum(unsexed):,.10g} animals of unknown sex count as harvest, without ages.")
+    return unsexed
+
+
+def _by_year(tallies: list[Tally]) -> dict[int, float]:
+    """Each year's harvest: for each sex its total if given, or else the sum of its counts."""
+    sums: dict[tuple[int, str], float] = {}
+    for tally in tallies:
+        if tally.age != "total" and not np.isnan(tally.count):
+            sums[tally.year, tally.sex] = sums.get((tally.year, tally.sex), 0) + tally.count
+    sums |= {
+        (t.year, t.sex): t.count for t in tallies if t.age == "total" and not np.isnan(t.count)
+    }
+    harvest: dict[int, float] = {}
+    for (year, _), count in sums.items():
+        harvest[year] = harvest.get(year, 0) + count
+    return harvest
+
+
+def _check_pooled(sheet: Sheet, pooled: list[Tally], by_sex: list[Tally]) -> None:
+    """Figures for both sexes together are not needed, but must not hide animals."""
+    parts, whole = _by_year(by_sex), _by_year(pooled)
+    for tally in pooled:
+        given, added = whole.get(tally.year, 0), parts.get(tally.year, 0)
+        if given > added + 0.5:
+            raise sheet.error(
+                tally.column,
+                tally.position,
+                f"both sexes together come to {given:g} in {tally.year}, but the counts by sex to "
+                f"{added:g}. Give a total for each sex, and the rest under the sex 'unknown'.",
+            )
+    short = [year for year in whole if whole[year] < parts.get(year, 0) - 0.5]
+    sheet.note(
+        "Figures for both sexes together were not used"
+        + (f", and are below the sum of the sexes in {spans(short)}." if short else ".")
+    )
