@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesharvest.checks.display import html_result, text_table, warned
-from bayesharvest.checks.draws import flat, position, summed
+from bayesharvest.checks.draws import flat, position
 from bayesharvest.checks.prior_world import draw_world
 from bayesharvest.checks.refits import Refit, Runner
 from bayesharvest.checks.residuals import LEVEL
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 MASSES = (0.5, 0.9, 0.95)
 #: Ranked beside the estimates, because a fit that ignored its data would pass on those alone.
 LIKELIHOOD = "log_likelihood"
+_SCORED_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,13 +200,11 @@ def uniformity(ranks: Array) -> float:
 
 
 def _positions(truth: "xr.Dataset", names: Sequence[str], fit: Fit) -> dict[str, Array]:
-    from bayesharvest.inference.predictive import log_likelihood
-
     pairs = {name: (flat(fit.posterior[name]), flat(truth[name])) for name in names}
-    pairs[LIKELIHOOD] = (
-        summed(fit.tree["log_likelihood"].to_dataset()),
-        summed(log_likelihood(fit.model.spec(), truth)),
-    )
+    step = max(fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // _SCORED_DRAWS, 1)
+    scored = (fit.posterior.isel(draw=slice(None, None, step)), truth)
+    posterior_score, true_score = (flat(fit.model.pointwise(draws)).sum(axis=1) for draws in scored)
+    pairs[LIKELIHOOD] = posterior_score, true_score
     rng = np.random.default_rng(fit.seed)
     found = {}
     for name, (draws, true) in pairs.items():

@@ -65,6 +65,8 @@ def prior_influence(
     moved = {part: on_prior_scale(values, prior[part], rng) for part, values in posterior.items()}
 
     def concern(part: str) -> float:
+        if np.isinf(posterior[part]).mean() > 0.025:
+            return math.inf
         return max(moved[part].var() / MOSTLY_PRIOR, abs(np.median(moved[part])) / FAR_OUT)
 
     part = max(moved, key=concern)
@@ -75,7 +77,13 @@ def prior_influence(
     change = f"from {interval(*before.stacked())} to {interval(*after.stacked())}"
     others = _how_many(sum(concern(part) > 1 for part in moved), len(moved))
     state, advice = FLAGGED, ""
-    if abs(shift) > FAR_OUT:
+    if concern(part) == math.inf:
+        verdict = (
+            f"{part} is not bounded by the data: they moved it {change}, and it has no finite "
+            f"value in {percent(np.isinf(posterior[part]).mean())} of the draws."
+        )
+        advice = "Base no advice on its upper end. Use a rule that does not need it, or add data."
+    elif abs(shift) > FAR_OUT:
         verdict = (
             f"{part} conflicts with its prior: the data moved it {change}, which is "
             f"{abs(shift):.1f} of the prior's standard deviations."

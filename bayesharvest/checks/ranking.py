@@ -8,7 +8,7 @@ import numpy as np
 from bayesharvest.checks import cross_validation
 from bayesharvest.checks.comparison import Comparison
 from bayesharvest.checks.refits import Runner
-from bayesharvest.checks.same_data import listed, require_same_data, shared_labels
+from bayesharvest.checks.same_data import listed, require_same_data, shared_dimension, shared_labels
 from bayesharvest.checks.scores import akaike_weights, stacking_weights, standard_error
 from bayesharvest.errors import InputError, require_whole
 from bayesharvest.inference import Fit
@@ -60,9 +60,7 @@ def compare(
 
 
 def _by_prediction(fits: dict[str, Fit], refits: int, future: int, runner: Runner) -> Comparison:
-    dim, *other_dims = sorted({fit.model.scored_by for fit in fits.values()})
-    if other_dims:
-        raise InputError(f"The fits are of different data: by {dim} and by {other_dims[0]}.")
+    dim = shared_dimension(fits)
     scores, labels, warnings = cross_validation.importance_scores(fits, dim)
     if future:
         cross_validation.require_forecastable(fits, dim, len(labels), future)
@@ -173,10 +171,11 @@ def _by_aicc(fits: dict[str, Fit]) -> Comparison:
                 f"'{name}' is a point fit with no AICc, so it cannot be ranked. "
                 "Fit the models by the Bayesian method to compare them."
             )
+    dim = shared_dimension(fits)
     years, warnings = shared_labels(
-        {name: fit.statistics["years"] for name, fit in fits.items()}, "year"
+        {name: fit.statistics["years"] for name, fit in fits.items()}, dim
     )
-    require_same_data(fits, "year", years)
+    require_same_data(fits, dim, years)
     aicc = {name: _aicc_on(name, fit, years) for name, fit in fits.items()}
     best, rival, *_ = ranked = sorted(aicc, key=aicc.__getitem__)
     weights = akaike_weights(np.array([aicc[name] for name in ranked])).tolist()
@@ -193,7 +192,7 @@ def _by_aicc(fits: dict[str, Fit]) -> Comparison:
         else "matters"
     )
     verdict = f"'{best}' has the lowest AICc, {gap:.1f} below '{rival}', a gap that {meaning}."
-    return Comparison("aicc", models, verdict, gap >= _CLEAR_AICC, "year", years, warnings=warnings)
+    return Comparison("aicc", models, verdict, gap >= _CLEAR_AICC, dim, years, warnings=warnings)
 
 
 def _aicc_on(name: str, fit: Fit, years: list[Any]) -> float:

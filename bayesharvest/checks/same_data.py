@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def shared_dimension(fits: Mapping[str, Fit]) -> str:
+    """What every fit is scored by, such as the year."""
+    dim, *others = sorted({fit.model.scored_by for fit in fits.values()})
+    if others:
+        raise InputError(
+            f"The fits are of different data: one is by {dim}, another by {others[0]}."
+        )
+    return dim
+
+
 def shared_labels(labels: Mapping[str, Sequence[Any]], dim: str) -> tuple[list[Any], list[str]]:
     """The labels that every fit has observed, and a warning if that leaves some out."""
     first, *others = labels.values()
