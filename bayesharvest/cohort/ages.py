@@ -93,6 +93,10 @@ class AgedHarvest:
                     f"{source}: no {whom} was ever harvested, so the table says nothing about "
                     "their number."
                 )
+        if (seasons := int(self.total.any(axis=1).sum())) < 3:
+            raise InputError(
+                f"{source}: a reconstruction needs at least 3 open seasons, and this has {seasons}."
+            )
         if not np.nansum(self.sample):
             raise InputError(f"{source}: no animal was aged, so there are no cohorts to follow.")
 

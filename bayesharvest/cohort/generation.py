@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from bayesharvest.cohort import equations
+from bayesharvest.cohort import coordinates, equations
 from bayesharvest.cohort.equations import with_sampling_noise
 from bayesharvest.cohort.graph import PINNED, TABLE
 from bayesharvest.cohort.observations import expectations
@@ -18,7 +18,7 @@ _DIMS = {
     "mortality_deviation": ["year"],
     "reporting_logit": ["year"],
     "harvest_deviation": ["year"],
-    "log_last_escapement": ["age", "sex"],
+    "last_escapement_offset": ["age", "sex"],
     "log_oldest_ratio": ["earlier_year", "sex"],
     "abundance": ["year"],
     "abundance_by_age": list(TABLE),
@@ -69,7 +69,8 @@ def draw_population(
     survival = np.broadcast_to(equations.natural_survival(values, ages, sexes), shape)
     vulnerable = equations.vulnerability(values, ages)
     # The heavy tails can reach a harvest so complete that no escapement could be represented.
-    adult_odds = np.exp(np.clip(log_odds, -25, 25)) * data["open"]
+    log_odds = np.clip(log_odds, -25, 25)
+    adult_odds = np.exp(log_odds) * data["open"]
     odds = adult_odds[:, :, None, :] * vulnerable[..., None, :, :]
     abundance = np.empty(shape)
     abundance[:, :, 0] = np.exp(entering[:, :years])
@@ -79,8 +80,14 @@ def draw_population(
         survivors = abundance[:, year] / (1 + odds[:, year]) * survival[:, year]
         abundance[:, year + 1, 1:] = equations.one_year_older(survivors, plus_group)
     escapement = abundance / (1 + odds)
-    return {
-        "log_last_escapement": np.log(escapement[:, -1]),
+    means = coordinates.anchors(spec.options["anchored"], log_odds, entering[:, :years], data)
+    offsets = {
+        f"{name}_offset": coordinates.unbounded(name, values[name]) - mean
+        for name, mean in means.items()
+    }
+    anchor = coordinates.escapement_anchor(survival, data)
+    return offsets | {
+        "last_escapement_offset": np.log(escapement[:, -1]) - anchor,
         "log_oldest_ratio": np.log(escapement[:, :-1, -1] / escapement[:, :-1, -2]),
         "harvest_deviation": deviation,
         "abundance": abundance.sum(axis=(2, 3)),

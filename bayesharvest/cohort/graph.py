@@ -8,7 +8,7 @@ forward densities apply as they are, and the posterior is conditioned on the tot
 
 from typing import TYPE_CHECKING
 
-from bayesharvest.cohort import equations
+from bayesharvest.cohort import coordinates, equations
 from bayesharvest.cohort.equations import Values, with_sampling_noise
 from bayesharvest.cohort.observations import expectations
 from bayesharvest.inference.likelihoods import normal_density, student_density
@@ -32,10 +32,11 @@ def cohort_graph(
     inputs: list[str],
     observed: list[str],
     pinned: list[str],
+    anchored: list[str],
 ) -> None:
     years, sexes = g.size("year"), g.size("sex")
     data = {name: g.data(name) for name in inputs}
-    values = {name: g.prior(name) for name in parameters}
+    values = {name: g.prior(name) for name in parameters if name not in anchored}
     values["drift_terms"] = g.standard_normal("drift_terms", "drift_term")
     if "mortality_sd" in values:
         values["mortality_deviation"] = g.standard_normal("mortality_deviation", "year")
@@ -51,8 +52,9 @@ def cohort_graph(
     )
     vulnerable = equations.vulnerability(values, ages)
     known_kill = data["total"] / equations.recorded_share(values)
+    last_offset = g.states("last_escapement_offset", ("age", "sex"))
     escapement, odds = equations.unwind(
-        exp(g.states("log_last_escapement", ("age", "sex"))),
+        exp(coordinates.escapement_anchor(survival, data) + last_offset),
         exp(g.states("log_oldest_ratio", ("earlier_year", "sex"))),
         [known_kill[year] for year in range(years)],
         data["counted"],
@@ -65,20 +67,25 @@ def cohort_graph(
     abundance = g.record("abundance_by_age", escapement + kill, TABLE)
     g.record("abundance", abundance.sum(axis=(1, 2)), "year")
 
-    _harvest_rates(g, values, data, odds, pinned)
+    # A closed season has no harvest rate to explain, and is masked wherever this is used.
+    log_odds, log_recruits = log(odds + (1 - data["open"])), log(abundance[:, 0])
+    for name, anchor in coordinates.anchors(anchored, log_odds, log_recruits, data).items():
+        value, log_slope = coordinates.bounded(name, anchor + g.states(f"{name}_offset"))
+        values[name] = g.prior_on(name, value)
+        g.density(f"{name}_jacobian", log_slope)
+    _harvest_rates(g, values, data, log_odds, pinned)
     founders = log(abundance[0, 1:]) - equations.founder_ages(values, survival, ages, plus_group)
-    _cohorts(g, values, data, g.pt.concatenate([log(abundance[:, 0]), founders]), pinned)
+    _cohorts(g, values, data, g.pt.concatenate([log_recruits, founders]), pinned)
     expected = expectations(observed, values, data, abundance, kill, exposed, survival)
     for name, arguments in expected.items():
         g.observe(name, **arguments)
 
 
 def _harvest_rates(
-    g: "Graph", values: Values, data: Values, odds: Value, pinned: list[str]
+    g: "Graph", values: Values, data: Values, log_odds: Value, pinned: list[str]
 ) -> None:
     sexes, is_open = g.size("sex"), data["open"]
-    # A closed season has no harvest rate to explain.
-    deviation = log(odds + (1 - is_open)) - equations.expected_log_odds(values, data, sexes)
+    deviation = log_odds - equations.expected_log_odds(values, data, sexes)
     open_sexes = is_open.sum(axis=1)
     shared = (deviation * is_open).sum(axis=1) / g.pt.maximum(open_sexes, 1)
     scale = with_sampling_noise(values["harvest_sd"], data["year_variance"])

@@ -179,7 +179,7 @@ class CohortModel(Model):
     def caveats(self, fit: Fit) -> list[str]:
         return caveats.caveats(fit)
 
-    def dynamics(self, fit: Fit) -> Dynamics:
+    def projection(self, fit: Fit) -> Dynamics:
         from bayesharvest.cohort.projection import project
 
         return project(fit)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.cohort.ages import AgedHarvest
+from bayesharvest.cohort.coordinates import ANCHORED
 from bayesharvest.cohort.graph import cohort_graph
 from bayesharvest.cohort.observations import SURVEY, gather
 from bayesharvest.inference import Prior
@@ -73,7 +74,7 @@ def specify(model: "CohortModel") -> Spec:
     observed, data = gather(harvest, model.auxiliary)
     data |= _design(model, harvest)
     data["total"] = np.asarray(model.substitutes.get("total", harvest.total), dtype=float)
-    given = {name: Prior.parse(prior) for name, prior in model.priors.items()}
+    given = {n: Prior.parse(prior, share=n in model.shares) for n, prior in model.priors.items()}
     differences = ("male_share", "male_vulnerability")
     return Spec(
         cohort_graph,
@@ -96,6 +97,12 @@ def specify(model: "CohortModel") -> Spec:
             "inputs": list(data),
             "observed": list(observed),
             "pinned": [name for name in differences if name in given and given[name].is_fixed],
+            # An offset is unbounded, so it cannot serve a prior with limits of its own.
+            "anchored": [
+                name
+                for name in ANCHORED
+                if name in priors and given.get(name, priors[name]).support == priors[name].support
+            ],
         },
         start=_start(harvest, data["total"]),
     )
@@ -126,6 +133,7 @@ def _design(model: "CohortModel", harvest: AgedHarvest) -> dict[str, Array]:
         "effort": np.exp(log_effort),
         "drift_basis": drift_basis(len(harvest.years)),
         "year_variance": year_variance,
+        "total_mortality": _total_mortality(harvest),
     }
     if len(harvest.sexes) == 2:
         design["sex_variance"] = chance
@@ -133,14 +141,20 @@ def _design(model: "CohortModel", harvest: AgedHarvest) -> dict[str, Array]:
     return design
 
 
+def _total_mortality(harvest: AgedHarvest) -> Array:
+    """A rough catch curve: ages decline by death, and by the growth of the population."""
+    taken = harvest.total.sum(axis=1)
+    growth = np.polyfit(harvest.years[taken > 0], np.log(taken[taken > 0]), 1)[0]
+    return np.array([-np.log(harvest.decline) - np.clip(growth, -0.05, 0.05)])
+
+
 def _start(harvest: AgedHarvest, total: Array) -> dict[str, Array | float]:
-    """A steady population with the table's pooled ages, of which a quarter is taken."""
+    """A steady population with the table's pooled ages."""
     shares = harvest.decline ** np.arange(len(harvest.ages))
     if harvest.plus_group:
         shares[-1] /= 1 - harvest.decline
-    escapement = 3 * total.mean(axis=0) * (shares / shares.sum())[:, None]
+    kill = total.mean(axis=0) * (shares / shares.sum())[:, None]
     return {
-        "log_last_escapement": np.log(escapement),
+        "last_escapement_offset": np.log(kill),
         "log_oldest_ratio": np.log(shares[-1] / shares[-2]),
-        "typical_recruitment": float(np.exp(np.log(escapement[0]).mean())),
     }

@@ -1,0 +1,48 @@
+"""The coordinates that the sampler moves in, chosen to straighten the posterior's ridges.
+
+Survival is barely informed, yet given survival the data fix much else. Each such quantity is
+sampled as its offset from the value that the others imply. An offset is a shear, with a Jacobian
+of 1, so none of this changes the model.
+"""
+
+from collections.abc import Sequence
+
+from bayesharvest.cohort.equations import Values
+from bayesharvest.maths import Value, exp, expit, expm1, log, logit, softplus, sqrt
+
+#: Means of yearly values, which are sampled as offsets from those values' own mean.
+SHARES = ("typical_harvest_rate", "male_share")
+ANCHORED = (*SHARES, "typical_recruitment", "male_vulnerability")
+
+# How gently the implied harvest hazard bends away from zero as natural deaths take up all deaths.
+_BEND = 0.08
+
+
+def escapement_anchor(survival: Value, data: Values) -> Value:
+    """The log of escapement per animal killed, (..., 1, sex), that the ages' decline implies."""
+    hazard = data["total_mortality"] + log(survival[..., -1:, :]).mean(axis=-3)
+    return -log(expm1((hazard + sqrt(hazard**2 + 4 * _BEND**2)) / 2))
+
+
+def anchors(names: Sequence[str], log_odds: Value, log_recruits: Value, data: Values) -> Values:
+    """The mean that each parameter describes, from (..., year, sex), on a log or logit scale."""
+    odds = (log_odds * data["open"]).sum(axis=-2) / data["open"].sum(axis=0)
+    recruits = log_recruits.mean(axis=-2)
+    means = {
+        "typical_harvest_rate": odds.mean(axis=-1),
+        "male_vulnerability": odds[..., 0] - odds[..., -1],
+        "typical_recruitment": recruits.mean(axis=-1),
+        "male_share": recruits[..., 0] - recruits[..., -1],
+    }
+    return {name: means[name] for name in names}
+
+
+def unbounded(name: str, value: Value) -> Value:
+    return logit(value) if name in SHARES else log(value)
+
+
+def bounded(name: str, position: Value) -> tuple[Value, Value]:
+    """The inverse of ``unbounded``, and the log of its derivative."""
+    if name in SHARES:
+        return expit(position), -softplus(position) - softplus(-position)
+    return exp(position), position
