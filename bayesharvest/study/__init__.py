@@ -1,1 +1,8 @@
-__all__: list[str] = []
+"""The study file, and the run that it describes."""
+
+from bayesharvest.study.assessment import Assessment
+from bayesharvest.study.document import bundled_studies
+from bayesharvest.study.plan import Study, read_study
+from bayesharvest.study.running import assess
+
+__all__ = ["Assessment", "Study", "assess", "bundled_studies", "read_study"]

@@ -1,0 +1,91 @@
+"""The ``[data.NAME]`` tables of a study file: which reader, which file, and which units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.bundled import bundled
+from bayesharvest.study.entry import Entry, parameters_of
+from bayesharvest.tables import Table, list_units
+from bayesharvest.tables.options import ReadOptions
+
+FAMILIES = ("cohort", "growth", "surplus", "matrix", "community")
+_BUNDLED = "bundled:"
+# Their rows from many places make one table, so a unit column does not divide them.
+_POOLED = ("territories",)
+
+
+def exported(*subpackages: str) -> dict[str, Any]:
+    """The public names of these subpackages."""
+    modules = (import_module(f"bayesharvest.{name}") for name in subpackages)
+    return {name: getattr(module, name) for module in modules for name in module.__all__}
+
+
+def readers() -> dict[str, Callable[..., Table]]:
+    """Every public ``read_KIND``, by its kind."""
+    public = exported("tables", *FAMILIES)
+    return {name[5:]: value for name, value in public.items() if name.startswith("read_")}
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """One table of a study, not yet read."""
+
+    entry: Entry
+    kind: str
+    file: str
+    options: Mapping[str, Any]
+    #: Every file that is read, by the path that opens it, with the name that results show.
+    shown: Mapping[str, str]
+
+    @classmethod
+    def parse(cls, entry: Entry, folder: Path) -> "DataSource":
+        if "kind" not in entry.values:
+            entry.allow(
+                ["kind", "file", *(k for r in readers().values() for k in parameters_of(r))]
+            )
+        kind = entry.get("kind", str)
+        entry.choose("kind", kind, readers(), "a kind of table")
+        parameters = parameters_of(readers()[kind], skip=1)
+        entry.allow(["kind", "file", *parameters])
+        options = entry.arguments(parameters)
+        further = [name for name in options if "PathLike" in str(parameters[name].annotation)]
+        paths = {key: _locate(entry.get(key, str), folder) for key in ("file", *further)}
+        file = str(paths["file"])
+        options |= {key: str(paths[key]) for key in further}
+        return cls(entry, kind, file, options, {str(path): path.name for path in paths.values()})
+
+    def units(self) -> list[str]:
+        """The units that divide this table. There are none if it is shared, or one is chosen."""
+        if self.kind in _POOLED or "unit" in self.options:
+            return []
+        options = {k: v for k, v in self.options.items() if k in ReadOptions.__annotations__}
+        with self.entry.blamed():
+            return list_units(self._path(), **options)
+
+    def read(self, unit: str | None = None) -> Table:
+        """The table, named without its folder so that results are the same wherever it lies."""
+        options = self.options if unit is None else {**self.options, "unit": unit}
+        with self.entry.blamed():
+            table = readers()[self.kind](self.file, **options)
+        notes = tuple(map(self._shorten, table.notes))
+        return replace(table, source=self._shorten(table.source), notes=notes)
+
+    def _path(self) -> str:
+        """The file without the ``:name,name`` that picks covariates."""
+        path = self.file.rpartition(":")[0]
+        picks = self.kind == "covariates" and len(path) > 1 and not Path(self.file).exists()
+        return path if picks else self.file
+
+    def _shorten(self, text: str) -> str:
+        for path, name in {**self.shown, self._path(): Path(self._path()).name}.items():
+            text = text.replace(path, name)
+        return text
+
+
+def _locate(text: str, folder: Path) -> Path:
+    if text.startswith(_BUNDLED):
+        return bundled("data", text.removeprefix(_BUNDLED))
+    return folder / (Path.home() / text[2:] if text.startswith("~/") else text)

@@ -1,0 +1,150 @@
+"""One table and one page that rank many units by risk."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.inference.parallel import Failure
+from bayesharvest.report.blocks import Figure, Listing, Section
+from bayesharvest.wording import interval, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+Row = dict[str, Any]
+
+OK, UNCONVERGED, FAILED = "ok", "NOT CONVERGED", "FAILED"
+_PROBABILITIES = {
+    "probability_overfished": "biomass being below its MSY level in the last year",
+    "probability_overharvest": "overharvest",
+    "probability_of_decline_harvested": "decline under the given harvest",
+    "probability_of_decline": "decline without harvest",
+}
+_NAMED, _PLOTTED = 5, 25
+
+
+def unit_row(
+    unit: str, outcome: Mapping[str, Any] | Failure, rank_by: str, shown: Mapping[str, str]
+) -> Row:
+    """A unit's line of the summary, with the estimates that are to be ``shown``."""
+    row: Row = {"rank": None, "unit": unit, "status": FAILED, "risk": None}
+    if isinstance(outcome, Failure):
+        return row | {"message": outcome.message}
+    row["status"] = OK if outcome["converged"] else UNCONVERGED
+    if rank_by in outcome["policies"]:
+        row |= _simulated_risk(outcome["policies"][rank_by])
+    else:
+        row |= _fitted_risk(outcome["fits"][rank_by])
+    for name, estimate in outcome["estimates"].items():
+        if name in shown and "coords" not in estimate:
+            for suffix, key in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):
+                row[name + suffix] = estimate[key][-1] if "index" in estimate else estimate[key]
+    for name, advice in outcome["advice"].items():
+        best = advice["best"]
+        row[f"{name}_policy"] = best["policy"] if best else "none meets the limit"
+        row[f"{name}_next_harvest"] = best["next_harvest"]["estimate"] if best else None
+    return row | {"folder": outcome["folder"], "message": " ".join(outcome["warnings"])}
+
+
+def ranked(rows: list[Row]) -> list[Row]:
+    """Highest risk first, and the sooner fall among equals. Units with no risk come last."""
+
+    def order(row: Row) -> tuple[Any, ...]:
+        years = row.get("persistence") or float("inf")
+        return row["status"] == FAILED, "risk_of" not in row, -(row["risk"] or 0), years
+
+    return [
+        row | {"rank": place if "risk_of" in row else None}
+        for place, row in enumerate(sorted(rows, key=order), 1)
+    ]
+
+
+def summary_frame(rows: list[Row]) -> "pd.DataFrame":
+    import pandas as pd
+
+    columns = [*dict.fromkeys(key for row in rows for key in row if key != "message"), "message"]
+    cells = [[row.get(column) for column in columns] for row in rows]
+    return pd.DataFrame(cells, columns=columns, dtype=object)
+
+
+def summary_section(rows: list[Row], labels: Mapping[str, str]) -> Section:
+    """The ranking for a manager. ``labels`` names the estimates that stand beside the risk."""
+    import pandas as pd
+
+    assessed = [row for row in rows if row["status"] != FAILED]
+    risky = [row for row in rows if row["rank"]]
+    answer = [f"{len(assessed)} of {len(rows)} units were assessed."]
+    caveats = [f"Unit '{r['unit']}' failed: {r['message']}" for r in rows if r["status"] == FAILED]
+    if doubtful := [row["unit"] for row in rows if row["status"] == UNCONVERGED]:
+        caveats.insert(0, f"{NOT_CONVERGED} This applies to: {', '.join(doubtful)}.")
+    if risky:
+        worst = ", ".join(f"{_name(row)} ({row['risk_text']})" for row in risky[:_NAMED])
+        answer.append(f"The risk of {risky[0]['risk_of']} is highest in {worst}.")
+    elif assessed:
+        caveats.append("The units are not ranked, as the fit gives no risk. Add [policies.NAME].")
+    shown = [
+        {"Rank": str(row["rank"] or "–"), "Unit": _name(row), "Risk": row.get("risk_text", "–")}
+        | {label: _estimate(row, name) for name, label in labels.items()}
+        for row in rows
+    ]
+    warned = [(row["unit"], row["message"]) for row in assessed if row["message"]]
+    if warned:
+        caveats.append(f"{len(warned)} units have warnings of their own, given beside each.")
+    caption = f"The {min(len(risky), _PLOTTED)} units at most risk."
+    return Section(
+        "Units by risk",
+        answer=answer,
+        caveats=caveats,
+        figures=[Figure(caption, partial(_plot_risks, risky[:_PLOTTED]))] if risky else [],
+        tables=[
+            Listing(
+                "Every unit, with 95% intervals. A series shows its last year.", pd.DataFrame(shown)
+            ),
+            Listing("Warnings.", pd.DataFrame(warned, columns=["Unit", "Warnings"])),
+        ],
+    )
+
+
+def _simulated_risk(outlook: Mapping[str, Any]) -> Row:
+    first = outlook["policies"][0]
+    risk, years = first["risk"], first["persistence"]
+    requested = outlook["requested"][0]
+    rule = f"{requested} (each unit's last harvest)" if "last" in requested else first["policy"]
+    return {
+        # A risk that was never seen is only bounded.
+        "risk": None if risk["bound"] else risk["estimate"],
+        "risk_upper": risk["upper"],
+        "risk_text": risk["text"],
+        "risk_of": f"{outlook['risk_of']} under {rule}",
+        "policy": first["policy"],
+        "persistence": None if years["bound"] else years["estimate"],
+    }
+
+
+def _fitted_risk(fit: Mapping[str, Any]) -> Row:
+    for name, event in _PROBABILITIES.items():
+        if isinstance(risk := fit["statistics"].get(name), float):
+            return {"risk": risk, "risk_text": percent(risk), "risk_of": event}
+    return {}
+
+
+def _name(row: Row) -> str:
+    return row["unit"] if row["status"] == OK else f"{row['unit']} [{row['status']}]"
+
+
+def _estimate(row: Row, name: str) -> str:
+    values = [row.get(name + suffix) for suffix in ("", "_lower", "_upper")]
+    if values[0] is None:
+        return "–"
+    return interval(*(float("nan") if value is None else value for value in values))
+
+
+def _plot_risks(rows: list[Row], ax: "Axes") -> None:
+    from bayesharvest.report.style import BLUE, literal, prepare
+
+    prepare(ax, "Risk (%)", "Unit")
+    ax.barh(range(len(rows)), [100 * (row["risk"] or 0) for row in rows], color=BLUE)
+    ax.set_yticks(range(len(rows)), [literal(_name(row)[-40:]) for row in rows], fontsize=7)
+    ax.set(xlim=(0, 100), ylim=(len(rows) - 0.4, -0.6))

@@ -1,0 +1,133 @@
+"""The stages that compare fits and check them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayesharvest.checks import check, compare
+from bayesharvest.errors import require_whole
+from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
+from bayesharvest.study.fitting import Fitting
+from bayesharvest.study.stage import Product, Stage
+from bayesharvest.study.work import Work
+
+_OF_THE_RUN = ("workers", "scheduler", "seed")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Comparing(Stage):
+    """Rank the fits in ``needs``."""
+
+    group = "comparisons"
+    doing = "Comparing"
+
+    def run(self, work: Work) -> Product:
+        from bayesharvest.report.checks import comparison_section
+
+        fits = {name: work.fit(name) for name in self.needs}
+        found = compare(fits, workers=work.workers, scheduler=work.scheduler, **self.options)
+        files = self.table_file(found.table.reset_index(), found.converged)
+        return Product(found.to_json(), files, lambda: comparison_section(found))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Checking(Stage):
+    """Test the one fit in ``needs`` as a review panel would."""
+
+    group = "checks"
+    doing = "Running"
+
+    def run(self, work: Work) -> Product:
+        from bayesharvest.report.checks import review_section
+
+        fit = work.fit(self.needs[0])
+        found = check(fit, workers=work.workers, scheduler=work.scheduler, **self.options)
+        files = self.table_file(found.table, found.converged)
+        return Product(found.to_json(), files, lambda: review_section(found))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExplainingSexBias(Stage):
+    """Ask what makes a harvest lean to one sex, for a reconstruction and then a growth fit."""
+
+    group = "questions"
+    doing = "Explaining"
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return ()
+
+    def run(self, work: Work) -> Product:
+        from bayesharvest.cohort import explain_sex_bias
+        from bayesharvest.report.cohort import sex_bias_section
+
+        stock, *growth = map(work.fit, self.needs)
+        found = explain_sex_bias(stock, **self.options)
+        return Product(found.to_json(), {}, lambda: sex_bias_section(found, *growth))
+
+
+def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingSexBias]:
+    entry.allow(("model", "growth"))
+    name = entry.get("model", str)
+    suited = [
+        key
+        for key, stage in fits.items()
+        if stage.model.family == "cohort"
+        and len(stage.model.harvest.sexes) == 2
+        and stage.method == "bayes"
+    ]
+    entry.choose("model", name, suited, "a Bayesian reconstruction of both sexes")
+    needs = [name]
+    if "growth" in entry.values:
+        needs.append(entry.get("growth", str))
+        grown = [key for key, stage in fits.items() if name in stage.needs]
+        entry.choose("growth", needs[1], grown, f"a growth model of '{name}'")
+    options = {"seed": fits[name].options["seed"]}
+    return [
+        ExplainingSexBias(name="sex_bias", place=entry.place, needs=tuple(needs), options=options)
+    ]
+
+
+def read_comparing(name: str, entry: Entry, fits: Mapping[str, Fitting]) -> Comparing:
+    options = _options(entry, parameters_of(compare, 1, _OF_THE_RUN))
+    names = _models(entry, fits)
+    if len(names) < 2:
+        raise entry.error("a comparison needs at least two models.")
+    first = fits[names[0]]
+    for other in (fits[name] for name in names[1:]):
+        pair = f"'{first.name}' and '{other.name}'"
+        if other.method != first.method:
+            raise entry.error(f"{pair} do not compare, because their methods differ.")
+        if _observed(other) != _observed(first):
+            raise entry.error(f"{pair} do not compare, because they describe different data.")
+    if options.get("future") == 1 or (options.get("future") and first.method == "point"):
+        raise entry.error("future needs Bayesian fits, and at least 2 years.")
+    return Comparing(name=name, place=entry.place, needs=tuple(names), options=options)
+
+
+def read_checking(entry: Entry, fits: Mapping[str, Fitting], seed: int) -> list[Checking]:
+    options = _options(entry, parameters_of(check, 1, _OF_THE_RUN)) | {"seed": seed}
+    return [
+        Checking(name=f"{name}.checks", place=entry.place, needs=(name,), options=options)
+        for name in (_models(entry, fits) if "models" in entry.values else fits)
+    ]
+
+
+def _options(entry: Entry, parameters: Mapping) -> dict:
+    entry.allow(["models", *parameters])
+    options = entry.arguments(parameters)
+    with entry.blamed(StudyFileError):
+        for key, value in options.items():
+            if parameters[key].annotation is int:
+                require_whole(key, value, at_least=0)
+    return options
+
+
+def _models(entry: Entry, fits: Mapping[str, Fitting]) -> list[str]:
+    names = list(dict.fromkeys(entry.texts("models")))
+    for name in names:
+        entry.choose("models", name, fits, "under [models]")
+    return names
+
+
+def _observed(stage: Fitting) -> tuple[str, str, list[str]]:
+    return stage.model.family, stage.model.scored_by, sorted(stage.takes.values())

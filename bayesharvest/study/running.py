@@ -1,0 +1,159 @@
+"""Run a study into a folder."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.errors import require_whole
+from bayesharvest.inference.parallel import Failure, run_tasks
+from bayesharvest.study import ranking
+from bayesharvest.study.assessment import Assessment
+from bayesharvest.study.fitting import Fitting
+from bayesharvest.study.folder import Folder
+from bayesharvest.study.plan import Study, read_study
+from bayesharvest.study.reporting import REPORT
+from bayesharvest.study.reuse import Shelf, unit_folder, worst_diagnostics
+from bayesharvest.study.spreadsheet import as_csv
+from bayesharvest.study.work import Work
+
+log = logging.getLogger(__name__)
+
+SUMMARY, RANKING = "summary.json", "units.csv"
+# The most bytes of saved fits that wait in memory to be sent to workers.
+_BATCH = 300_000_000
+
+
+def assess(
+    study: Study | str | Path,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Assessment:
+    """Run a study, and write its fits, tables and report to the folder ``out``.
+
+    ``study`` is a study file, the name of a bundled one, or what ``read_study`` returns. ``out``
+    defaults to ``NAME-results``. A stage is reused if the folder holds it, made from the same
+    inputs. Units and refits are shared among local ``workers``, or sent to a Dask ``scheduler``.
+
+    >>> assess("marten", out="marten-results").fit("ricker")["msy"]  # doctest: +SKIP
+    """
+    if workers is not None:
+        require_whole("workers", workers, at_least=1)
+    study = study if isinstance(study, Study) else read_study(study)
+    root = Path(f"{study.name}-results" if out is None else out)
+    plans = {unit: plan for unit, plan in study.plans.items() if isinstance(plan, list)}
+    names = [SUMMARY, *([RANKING, REPORT] if study.units else [])]
+    for unit, stages in plans.items():
+        names += [unit_folder(unit) + name for stage in stages for name in stage.outputs]
+    with Folder.claimed(root, names) as folder:
+        log.info("Writing %s to %s", study.title, root)
+        shelves = {unit: Shelf(folder, unit_folder(unit), plans[unit]) for unit in plans}
+        if study.units:
+            results = _run_units(study, folder, shelves, workers, scheduler)
+        else:
+            for files in shelves[None].work(workers, scheduler).run():
+                shelves[None].put(files)
+            results = shelves[None].results(study.headline)
+        models = [stage.name for stage in study.stages if stage.group == "fits"]
+        results = {"title": study.title, "notes": list(study.notes), "models": models, **results}
+        folder.write({SUMMARY: json.dumps(results, allow_nan=False).encode()})
+        results["warnings"] += folder.tidy()
+    reused = [
+        name if unit is None else f"{unit}/{name}"
+        for unit, shelf in shelves.items()
+        for name in shelf.reused
+    ]
+    return Assessment(root, results, reused)
+
+
+def _run_units(
+    study: Study,
+    folder: Folder,
+    shelves: Mapping[str | None, Shelf],
+    workers: int | None,
+    scheduler: str | None,
+) -> dict[str, Any]:
+    failures = {unit: plan for unit, plan in study.plans.items() if isinstance(plan, Failure)}
+    for unit, message in study.failures.items():
+        log.info("Unit %s failed: %s", unit, message)
+    left = {unit: shelf for unit, shelf in shelves.items() if not shelf.is_complete}
+    log.info("%d units to run, %d reused", len(left), len(shelves) - len(left))
+    done = 0
+    for batch in _batches(left):
+        units = list(batch)
+        for position, outcome in run_tasks(_run_unit, batch.values(), workers, scheduler):
+            unit = units[position]
+            files, failure = ([], outcome) if isinstance(outcome, Failure) else outcome
+            for stage_files in files:
+                left[unit].put(stage_files)
+            if failure:
+                failures[unit] = failure
+            done += 1
+            state = f"failed: {failure.message}" if failure else "done"
+            log.info("[%d/%d] Unit %s %s", done, len(left), unit, state)
+    outcomes = {
+        unit: failures.get(unit)
+        or shelves[unit].results(study.headline) | {"folder": unit_folder(unit)}
+        for unit in study.units
+    }
+    return _summarise(study, folder, outcomes)
+
+
+def _batches(shelves: Mapping[str | None, Shelf]) -> Iterator[dict[str | None, Work]]:
+    batch: dict[str | None, Work] = {}
+    size = 0
+    for unit, shelf in shelves.items():
+        batch[unit] = shelf.work(workers=1)
+        size += sum(map(len, batch[unit].kept.values()))
+        if size > _BATCH:
+            yield batch
+            batch, size = {}, 0
+    if batch:
+        yield batch
+
+
+def _run_unit(work: Work) -> tuple[list[dict[str, bytes]], Failure | None]:
+    """The files of each stage that finished, and what stopped the rest."""
+    files = []
+    try:
+        for stage_files in work.run():
+            files.append(stage_files)
+    except Exception as error:
+        return files, Failure.of(error)
+    return files, None
+
+
+def _summarise(
+    study: Study, folder: Folder, outcomes: Mapping[str, dict[str, Any] | Failure]
+) -> dict[str, Any]:
+    from bayesharvest.report.page import render
+
+    fits = {stage.name: stage.model for stage in study.stages if isinstance(stage, Fitting)}
+    shown: dict[str, str] = {}
+    for model in (fits[name] for name in study.headline if name in fits):
+        labels = model.reported()
+        shown |= {k: labels[k] for k in model.headlines if k in labels and k not in shown}
+    rows = ranking.ranked(
+        [ranking.unit_row(unit, found, study.rank_by, shown) for unit, found in outcomes.items()]
+    )
+    section = ranking.summary_section(rows, shown)
+    page = render({}, title=study.title, sections=[section], notes=study.notes)
+    folder.write({RANKING: as_csv(ranking.summary_frame(rows)), REPORT: page.encode()})
+    assessed = {unit: found for unit, found in outcomes.items() if isinstance(found, dict)}
+    limits = {"estimate": "", "lower": "_lower", "upper": "_upper"}
+    estimates = {
+        name: {key: [row.get(name + suffix) for row in rows] for key, suffix in limits.items()}
+        | {"index": [row["unit"] for row in rows]}
+        for name in shown
+    }
+    return {
+        "answer": list(section.answer),
+        "estimates": estimates,
+        "warnings": list(section.caveats),
+        **worst_diagnostics(list(assessed.values())),
+        "converged": all(found["converged"] for found in assessed.values()),
+        "units": rows,
+    }

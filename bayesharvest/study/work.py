@@ -1,0 +1,100 @@
+"""Run the stages of one unit. It takes and gives bytes, so it needs no shared disk."""
+
+import json
+import logging
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Fit, load
+from bayesharvest.inference.codec import plain
+from bayesharvest.report.blocks import Figure, Listing, Section
+from bayesharvest.study.folder import PRIVATE, digest
+from bayesharvest.study.stage import Stage, has_report
+
+log = logging.getLogger(__name__)
+
+
+def record_name(stage: str) -> str:
+    """The file that holds a stage's key, its result, its section and its files' digests."""
+    return f"{PRIVATE}/{stage}.json"
+
+
+@dataclass
+class Work:
+    """The stages of one unit, of which those in ``reused`` are already done.
+
+    ``kept`` holds the files of those that the others need.
+    """
+
+    stages: Sequence[Stage]
+    keys: Mapping[str, str]
+    reused: Collection[str]
+    kept: dict[str, bytes]
+    workers: int | None = None
+    scheduler: str | None = None
+    _fits: dict[str, Fit] = field(default_factory=dict)
+
+    def run(self) -> Iterator[dict[str, bytes]]:
+        """Yield the files of each stage that is not yet done, its record last."""
+        for number, stage in enumerate(self.stages, 1):
+            action = "Reusing" if stage.name in self.reused else stage.doing
+            log.info("[%d/%d] %s %s", number, len(self.stages), action, stage.name)
+            if stage.name in self.reused:
+                continue
+            try:
+                product = stage.run(self)
+            except InputError as error:
+                raise InputError(f"{stage.place}: {error}") from None
+            record = {
+                "key": self.keys[stage.name],
+                "files": {name: digest(content) for name, content in product.files.items()},
+                "result": plain(product.result),
+                "section": _drawn(product.section()) if product.section and self.draws else None,
+            }
+            self.kept[record_name(stage.name)] = content = json.dumps(record).encode()
+            if product.fit:
+                self._fits[stage.name] = product.fit
+            yield {**product.files, record_name(stage.name): content}
+        # A caller may hold the work of hundreds of units.
+        self._fits.clear()
+        self.kept.clear()
+
+    @property
+    def draws(self) -> bool:
+        """Whether there is a report to draw sections for."""
+        return has_report(self.stages)
+
+    def fit(self, name: str) -> Fit:
+        if name not in self._fits:
+            with TemporaryDirectory() as scratch:
+                path = Path(scratch, f"{name}.nc")
+                path.write_bytes(self.kept.pop(path.name))
+                self._fits[name] = load(path)
+        return self._fits[name]
+
+    def result(self, name: str) -> dict[str, Any]:
+        return json.loads(self.kept[record_name(name)])["result"]
+
+    def section(self, name: str) -> Section:
+        import pandas as pd
+
+        parts = json.loads(self.kept[record_name(name)])["section"]
+        parts["figures"] = [Figure(*figure) for figure in parts["figures"]]
+        parts["tables"] = [
+            Listing(caption, pd.DataFrame(columns)) for caption, columns in parts["tables"]
+        ]
+        return Section(**parts)
+
+
+def _drawn(section: Section) -> dict[str, Any]:
+    """A section as JSON values, with its figures ready drawn."""
+    from bayesharvest.report.page import image
+
+    parts = {item.name: getattr(section, item.name) for item in fields(section)}
+    parts["figures"] = [(figure.caption, image(figure)) for figure in section.figures]
+    parts["tables"] = [(table.caption, table.frame.to_dict("list")) for table in section.tables]
+    return parts
