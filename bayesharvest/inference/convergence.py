@@ -4,28 +4,69 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from scipy import fft, special, stats
 
 from bayesharvest.maths import Array
 
 LARGEST_RHAT = 1.01
 LEAST_ESS = 400
+_BLOCK = 64
 
 
 def diagnose(variables: Iterable[Array], diverging: Array) -> dict[str, Any]:
-    """The worst rank-normalised R-hat and bulk ESS over arrays of (chain, draw, ...)."""
-    from arviz_stats.base import array_stats
-
+    """The worst R-hat and bulk ESS over arrays of (chain, draw, ...)."""
     table = np.concatenate([v.reshape(*v.shape[:2], -1) for v in variables], axis=-1)
-    moving = np.ptp(table, axis=(0, 1)) != 0
-    table = np.ascontiguousarray(np.moveaxis(table[..., moving], -1, 0))
-    with np.errstate(all="ignore"):
-        rhat = array_stats.rhat(table) if moving.any() else np.inf
-        ess = array_stats.ess(table) if moving.any() else 0.0
+    table = np.moveaxis(table[..., np.ptp(table, axis=(0, 1)) != 0], -1, 0)
+    blocks = [mixing(table[at : at + _BLOCK]) for at in range(0, len(table), _BLOCK)]
+    rhat, ess = np.concatenate(blocks, axis=1) if blocks else (np.inf, 0.0)
     return {
         "divergences": int(diverging.sum()),
         "max_rhat": float(np.max(rhat)),
         "min_ess": float(np.min(ess)),
     }
+
+
+def mixing(draws: Array) -> tuple[Array, Array]:
+    """Rank-normalised split R-hat and bulk ESS of each row of (variable, chain, draw).
+
+    These are ArviZ's statistics, for all variables at once. ArviZ takes one at a time, which
+    costs as much as sampling a small model.
+    """
+    half = draws.shape[-1] // 2
+    halves = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+    bulk = _normal_scores(halves)
+    tails = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    with np.errstate(all="ignore"):
+        rhat = np.fmax(*(np.sqrt(np.divide(*_variances(scores))) for scores in (bulk, tails)))
+        return rhat, _effective_size(bulk)
+
+
+def _normal_scores(draws: Array) -> Array:
+    ranks = stats.rankdata(draws.reshape(len(draws), -1), axis=1)
+    return special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
+
+
+def _variances(draws: Array) -> tuple[Array, Array]:
+    """The variance over all chains, and within one."""
+    within = draws.var(axis=2, ddof=1).mean(axis=1)
+    return within * (1 - 1 / draws.shape[2]) + draws.mean(axis=2).var(axis=1, ddof=1), within
+
+
+def _effective_size(draws: Array) -> Array:
+    """Sums autocorrelations in pairs while the pairs stay positive and fall (Geyer's rule)."""
+    length, count = draws.shape[2], draws[0].size
+    padded = fft.next_fast_len(2 * length, real=True)
+    power = np.abs(fft.rfft(draws - draws.mean(axis=2, keepdims=True), padded)) ** 2
+    covariance = fft.irfft(power.mean(axis=1), padded)[:, : length - length % 2] / length
+    overall, within = (value[:, np.newaxis] for value in _variances(draws))
+    correlation = 1 - (within - covariance) / overall
+    correlation[:, 0] = 1
+    even, pairs = correlation[:, ::2], correlation[:, ::2] + correlation[:, 1::2]
+    kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    kept[:, -2:] = False
+    following = even[np.arange(len(even)), kept.sum(axis=1)]
+    time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1
+    return count / np.maximum(time + np.maximum(following, 0), 1 / np.log10(count))
 
 
 def faults(diagnostics: dict[str, Any]) -> list[str]:

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import NormalDist
 from typing import Any
 
@@ -39,6 +40,7 @@ class Prior:
 
     def __post_init__(self) -> None:
         require_choice("prior family", self.family, _FAMILIES)
+        object.__setattr__(self, "parameters", tuple(map(float, self.parameters)))
 
     @classmethod
     def normal(cls, mean: float, sd: float) -> "Prior":
@@ -170,8 +172,8 @@ class Prior:
         if self.is_fixed:
             return np.full(np.shape(probability), self.parameters[0])[()]
         if self.family == "gamma_precision":
-            return self._distribution().isf(probability) ** -0.5
-        return self._distribution().ppf(probability)
+            return _distribution(self).isf(probability) ** -0.5
+        return _distribution(self).ppf(probability)
 
     def draw(self, rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
         return self.quantile(rng.uniform(size=size))
@@ -180,8 +182,8 @@ class Prior:
         if self.is_fixed:
             return np.zeros(np.shape(value))
         if self.family == "gamma_precision":
-            return self._distribution().logpdf(value**-2.0) + np.log(2 / value**3)
-        return self._distribution().logpdf(value)
+            return _distribution(self).logpdf(value**-2.0) + np.log(2 / value**3)
+        return _distribution(self).logpdf(value)
 
     def __str__(self) -> str:
         if self.is_fixed:
@@ -190,26 +192,28 @@ class Prior:
         name = self.family.replace("_", " ")
         return f"{name}, median {median}, 95% between {lower} and {upper}"
 
-    def _distribution(self) -> Any:
-        from scipy import stats
 
-        a, b = self.parameters[0], self.parameters[-1]
-        match self.family:
-            case "normal":
-                return stats.norm(a, b)
-            case "lognormal":
-                return stats.lognorm(b, scale=math.exp(a))
-            case "half_normal":
-                return stats.halfnorm(scale=a)
-            case "exponential":
-                return stats.expon(scale=a)
-            case "beta":
-                return stats.beta(a, b)
-            case "uniform":
-                return stats.uniform(a, b - a)
-            case "log_uniform":
-                return stats.loguniform(a, b)
-        return stats.gamma(a, scale=1 / b)
+@lru_cache(maxsize=256)
+def _distribution(prior: Prior) -> Any:
+    from scipy import stats
+
+    a, b = prior.parameters[0], prior.parameters[-1]
+    match prior.family:
+        case "normal":
+            return stats.norm(a, b)
+        case "lognormal":
+            return stats.lognorm(b, scale=math.exp(a))
+        case "half_normal":
+            return stats.halfnorm(scale=a)
+        case "exponential":
+            return stats.expon(scale=a)
+        case "beta":
+            return stats.beta(a, b)
+        case "uniform":
+            return stats.uniform(a, b - a)
+        case "log_uniform":
+            return stats.loguniform(a, b)
+    return stats.gamma(a, scale=1 / b)
 
 
 def _positive(name: str, value: float) -> float:

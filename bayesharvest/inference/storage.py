@@ -18,8 +18,16 @@ def require_replaceable(path: Path) -> None:
 
 def save(fit: Fit, path: Path) -> None:
     require_replaceable(path)
+    checksums = {
+        group.path: {
+            name: {"fletcher32": True}
+            for name, values in group.data_vars.items()
+            if values.dtype.kind == "f" and values.ndim and values.size
+        }
+        for group in fit.tree.children.values()
+    }
     # Built in memory, because HDF5 does not survive a full disk cleanly.
-    write_atomically(path, fit.tree.to_netcdf(engine="h5netcdf"))
+    write_atomically(path, fit.tree.to_netcdf(engine="h5netcdf", encoding=checksums))
 
 
 def load(path: str | Path) -> Fit:
@@ -41,8 +49,10 @@ def load(path: str | Path) -> Fit:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             tree = opened.load()
         return Fit(decode(json.loads(tree.attrs["model"])), tree)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: cannot be read as a fit: {error}") from error
+        raise InputError(f"{path}: is damaged, and cannot be read: {error}") from error
 
 
 def _format_of(path: Path) -> int | None:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 from toy import Mean
 
 from bayesharvest import InputError, Prior
-from bayesharvest.inference.convergence import diagnose, faults
+from bayesharvest.inference.convergence import diagnose, faults, mixing
 
 pytestmark = pytest.mark.stack
 Y = np.array([1.0, 2.5, np.nan, 4.0, 3.0])
@@ -93,6 +93,21 @@ def test_each_convergence_check_fires_alone():
     assert "R-hat" in faults(diagnose([good * np.array([[1], [1], [1], [3]])], none))[0]
     assert "sample size" in faults(diagnose([np.tile(good[:1, :40], (4, 2))], none))[-1]
     assert faults(diagnose([good, np.full((4, 1000), np.nan)], none))
+
+
+@pytest.mark.parametrize("length", [301, 1000])
+def test_rhat_and_ess_are_arviz_s(length):
+    from arviz_stats.base import array_stats
+
+    rng = np.random.default_rng(0)
+    series = [
+        signal.lfilter([1], [1, -memory], rng.standard_t(3, (4, length)))
+        for memory in (-0.5, 0, 0.5, 0.9, 0.99)
+    ]
+    draws = np.array([*series, series[2].round(), series[1] + np.arange(4)[:, np.newaxis]])
+    rhat, ess = mixing(draws)
+    np.testing.assert_allclose(rhat, array_stats.rhat(draws), rtol=1e-6)
+    np.testing.assert_allclose(ess, array_stats.ess(draws), rtol=0.02)
 
 
 def log_mean_graph(g):
