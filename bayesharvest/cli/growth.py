@@ -23,7 +23,6 @@ def configure(parser: ArgumentParser) -> None:
     add("--ceiling", type=float, metavar="N", help="the most animals that a projection may reach")
     add("--below", type=float, metavar="N", help="give the unharvested risk of falling below N")
     add("--years", type=int, default=50, metavar="N", help="the years of that risk (default 50)")
-    add("--unit", help="the management unit to read from a table of several")
     shared.add_fitting_options(parser)
 
 
@@ -42,7 +41,7 @@ def run(arguments: Namespace) -> shared.Answer:
     model = GROWTH_MODELS[name](
         load(arguments.file)
         if arguments.file.suffix.lower() == ".nc"
-        else read_counts(arguments.file, unit=arguments.unit, **shared.reading_options(arguments)),
+        else read_counts(arguments.file, **shared.reading_options(arguments)),
         covariates,
         observation_error=arguments.observation_error or None,
         ceiling=arguments.ceiling,

@@ -156,7 +156,7 @@ def _confidence_region(
     lower = np.full(theta.shape, max(best[0] - reach, _least_density(model)))
     upper = np.full(theta.shape, best[0] + reach)
     # Zoom in on the densities allowed, with points crowded at the ends where the edge turns.
-    along = (1 - np.cos(np.linspace(0, np.pi, 201))) / 2
+    along = (1 - np.cos(np.linspace(0, np.pi, 801))) / 2
     for _ in range(5):
         density = lower + (upper - lower) * along
         growth, residuals = _left_over(
