@@ -2,7 +2,8 @@
 
 from bayesharvest.study.assessment import Assessment
 from bayesharvest.study.document import bundled_studies
+from bayesharvest.study.drafting import draft_study
 from bayesharvest.study.plan import Study, read_study
 from bayesharvest.study.running import assess
 
-__all__ = ["Assessment", "Study", "assess", "bundled_studies", "read_study"]
+__all__ = ["Assessment", "Study", "assess", "bundled_studies", "draft_study", "read_study"]

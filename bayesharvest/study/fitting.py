@@ -48,12 +48,16 @@ class Fitting(Stage):
     def run(self, work: Work) -> Product:
         fits = {key: work.fit(name) for key, name in self.takes.items()}
         fit = (replace(self.model, **fits) if fits else self.model).fit(**self.options)
-        with TemporaryDirectory() as scratch:
-            path = Path(scratch, self.outputs[0])
-            fit.save(path)
-            files = {path.name: path.read_bytes()}
-        files |= self.table_file(fit.summary(), fit.converged)
+        files = {self.outputs[0]: fit_file(fit), **self.table_file(fit.summary(), fit.converged)}
         return Product(fit.to_json(), files, fit=fit)
+
+
+def fit_file(fit: Fit) -> bytes:
+    """What ``fit.save`` writes."""
+    with TemporaryDirectory() as scratch:
+        path = Path(scratch, "fit.nc")
+        fit.save(path)
+        return path.read_bytes()
 
 
 def model_classes() -> dict[str, type[Model]]:

@@ -88,7 +88,7 @@ class Shelf:
             "estimates": estimates,
             "estimated_by": sources,
             "warnings": [text for text in dict.fromkeys(warnings) if text != NOT_CONVERGED],
-            **worst_diagnostics(list(found["fits"].values())),
+            **worst_diagnostics(list(results.values())),
             "converged": not failed,
             **found,
         }

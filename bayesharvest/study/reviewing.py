@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from bayesharvest.checks import check, compare
 from bayesharvest.errors import require_whole
+from bayesharvest.growth import Ricker
 from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
-from bayesharvest.study.fitting import Fitting
+from bayesharvest.study.fitting import Fitting, fit_file
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
 
@@ -54,7 +55,7 @@ class ExplainingSexBias(Stage):
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return ()
+        return (f"{self.name}.nc",)
 
     def run(self, work: Work) -> Product:
         from bayesharvest.cohort import explain_sex_bias
@@ -62,7 +63,11 @@ class ExplainingSexBias(Stage):
 
         stock, *growth = map(work.fit, self.needs)
         found = explain_sex_bias(stock, **self.options)
-        return Product(found.to_json(), {}, lambda: sex_bias_section(found, *growth))
+        section = sex_bias_section(found, *growth)
+        # The section rests on a further growth fit, whose failure shows only in its caveats.
+        converged = not any(text.startswith("NOT CONVERGED") for text in section.caveats)
+        result = found.to_json() | {"converged": converged, "diagnostics": found.fit.diagnostics}
+        return Product(result, {self.outputs[0]: fit_file(found.fit)}, lambda: section)
 
 
 def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingSexBias]:
@@ -79,9 +84,13 @@ def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingS
     needs = [name]
     if "growth" in entry.values:
         needs.append(entry.get("growth", str))
-        grown = [key for key, stage in fits.items() if name in stage.needs]
-        entry.choose("growth", needs[1], grown, f"a growth model of '{name}'")
-    options = {"seed": fits[name].options["seed"]}
+        grown = [
+            key
+            for key, stage in fits.items()
+            if name in stage.needs and type(stage.model) is Ricker
+        ]
+        entry.choose("growth", needs[1], grown, f"a Ricker model of '{name}'")
+    options = {key: value for key, value in fits[name].options.items() if key != "method"}
     return [
         ExplainingSexBias(name="sex_bias", place=entry.place, needs=tuple(needs), options=options)
     ]

@@ -1,0 +1,162 @@
+"""Write a first study file for a table."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from bayesharvest.cohort import CohortModel
+from bayesharvest.errors import InputError
+from bayesharvest.files import require_writable, write_atomically
+from bayesharvest.growth import Ricker
+from bayesharvest.inference import Prior
+from bayesharvest.matrix.reading import read_structured
+from bayesharvest.study.data import readers
+from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus, TerritorySurplus
+from bayesharvest.tables import guess_kind, list_units
+from bayesharvest.tables.options import ReadOptions
+
+# With fewer years than this, a reconstruction says too little about growth to start with it.
+_YEARS_FOR_GROWTH = 10
+_STRUCTURED = {
+    "MatrixModel": "matrix",
+    "VitalRates": "vital_rates",
+    "PatchModel": "patches",
+    "HarvestMortality": "survival",
+}
+
+
+def draft_study(
+    table: str | Path,
+    path: str | Path | None = None,
+    *,
+    survival: Any = None,
+    aged_fraction: float | None = None,
+    remainder: str | None = None,
+    **options: Unpack[ReadOptions],
+) -> Path:
+    """Look at ``table``, and write a commented study file that runs. Returns its path.
+
+    ``path`` defaults to the table's name with ``.toml``, and an existing file is never replaced.
+    ``survival`` (a number, an interval or a beta prior), ``aged_fraction`` and
+    ``remainder`` are for harvest by age.
+    """
+    from jinja2 import Environment, PackageLoader
+
+    table = Path(table)
+    path = Path(f"{table.stem}.toml" if path is None else path)
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists, so it is left alone. Name another file with --out.")
+    require_writable(path)
+    given = {"aged_fraction": aged_fraction, "remainder": remainder, **options}
+    given = {key: value for key, value in given.items() if value is not None}
+    units = [] if "unit" in given else list_units(table, **options)
+    errors = []
+    for unit in units or [None]:
+        try:
+            found = _survey(table, given | ({"unit": unit} if unit else {}), survival)
+            break
+        except InputError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    if len(units) > 1 and found["kind"] != "territories":
+        found |= {"units": len(units), "below": "20%"}
+    environment = Environment(
+        loader=PackageLoader("bayesharvest.study", "."),
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(toml=_toml, line=_line)
+    text = environment.get_template("draft.toml.jinja").render(
+        name=path.name,
+        title=table.stem,
+        file=_seen_from(table, path.parent),
+        options=given,
+        survival=survival,
+        **found,
+    )
+    write_atomically(path, text.encode(errors="replace"))
+    return path
+
+
+def _survey(file: Path, options: Mapping[str, Any], survival: Any) -> dict[str, Any]:
+    """What the template needs, from a model that is built here to show that the table suits it."""
+    common: Any = {
+        key: value for key, value in options.items() if key in ReadOptions.__annotations__
+    }
+    kind = guess_kind(file, **common)
+    if kind != "harvest" and (survival is not None or len(common) < len(options)):
+        raise InputError(
+            f"{file}: is not harvest by age, so survival, the aged fraction and the remainder "
+            "do not apply."
+        )
+    if kind in ("matrix", "vital_rates"):
+        model = read_structured(file, common, {})
+        name = type(model).__name__
+        return {"kind": _STRUCTURED[name], "model": name, "read": model.tables()[0].describe()}
+    table: Any = readers()[kind](file, **options)
+    found = {"kind": kind, "read": table.describe()}
+    if kind == "territories":
+        return found | {"model": type(TerritorySurplus(table)).__name__}
+    if kind == "harvest":
+        yearly = CohortModel(table, survival=survival).aged.total.sum(axis=1)
+        growth = len(table.years) >= _YEARS_FOR_GROWTH
+        found |= {"growth": growth, "source": "ricker" if growth else "reconstruction"}
+        return found | {"harvested": True, "below": _rounded(np.nanmean(yearly))}
+    if kind == "counts":
+        series = Ricker(table).series
+        found |= {"growth": True, "source": "ricker", "harvested": series.harvest[-1] > 0}
+        return found | {"below": _rounded(np.nanmin(series.recorded) / 2)}
+    try:
+        DynamicSurplus(table)
+    except InputError:
+        # An equilibrium curve can do without the years that a dynamic model lacks.
+        if table.effort is None:
+            raise
+        return found | {"model": type(EquilibriumSurplus(table)).__name__}
+    return found | {
+        "model": "DynamicSurplus",
+        "source": "surplus",
+        "harvested": True,
+        "below": "20%",
+    }
+
+
+def _rounded(value: float) -> float:
+    rounded = float(f"{value:.1g}")
+    return int(rounded) if rounded >= 1 else rounded
+
+
+def _seen_from(file: Path, folder: Path) -> str:
+    """A relative path where the two lie together, so that they can be moved together."""
+    file, folder = file.resolve(), folder.resolve()
+    if file.is_relative_to(folder.parent) and folder.parent != Path(folder.anchor):
+        return Path(os.path.relpath(file, folder)).as_posix()
+    return file.as_posix()
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Prior):
+        return _toml(value.parameters[0] if value.is_fixed else _as_beta(value))
+    if isinstance(value, Mapping):
+        keys = (key if key.isascii() and key.isidentifier() else _toml(key) for key in value)
+        pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _as_beta(prior: Prior) -> dict[str, Any]:
+    if prior.family != "beta":
+        raise InputError("Give survival as a number, an interval or a beta prior.")
+    size = sum(prior.parameters)
+    mean = prior.parameters[0] / size
+    sd = (mean * (1 - mean) / (size + 1)) ** 0.5
+    return {"family": "beta", "mean": float(f"{mean:.8g}"), "sd": float(f"{sd:.8g}")}
+
+
+def _line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
