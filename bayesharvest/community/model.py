@@ -142,7 +142,7 @@ class TwoSpecies(IndependentModel):
             f"sigma_{i}": f"SD of log error, {name}" for i, name in enumerate(self.names, 1)
         }
 
-    def project(
+    def paths(
         self, fit: Fit, years: int = 0, harvest: Sequence[float] | None = None
     ) -> dict[str, Estimate]:
         """Each species over the fitted years, and ``years`` more under a new ``harvest``.

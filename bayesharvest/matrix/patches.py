@@ -12,9 +12,9 @@ from bayesharvest.inference import Fit
 from bayesharvest.inference.dynamics import Parameters
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array
-from bayesharvest.matrix.analysis import analyse_matrix, checked_matrix
+from bayesharvest.matrix.analysis import analyse_matrix, checked_matrix, matrix_growth_rate
 from bayesharvest.matrix.equations import spill_over
-from bayesharvest.matrix.harvest import additive_year, renew
+from bayesharvest.matrix.harvest import additive_year, renew, season_matrix
 from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results, StructuredModel
 from bayesharvest.matrix.uncertain import Cells, declare_rate, published_prior, with_fixed
@@ -213,11 +213,21 @@ class PatchModel(StructuredModel):
             moving = moving[np.abs(after - before).max(axis=-1) > 1e-10 * scale]
             if not moving.size:
                 break
-        return np.where(state > 1e6 * scale, np.inf, np.where(state < 1e-7 * scale, 0.0, state))
+        # Growth or decline can be too slow to run its course, but the matrix tells which it is.
+        matrices, unlimited = season_matrix(year, rates), np.isinf(capacity)
+        endless = matrix_growth_rate(matrices * unlimited * unlimited[:, np.newaxis]) > 1
+        state[endless[:, np.newaxis] & unlimited & (state > scale)] = np.inf
+        state[moving[matrix_growth_rate(matrices)[moving] < 1]] = 0.0
+        return np.where(state < 1e-7 * scale, 0.0, state)
 
     def assumptions(self) -> list[str]:
-        matrix = self.year({"patch_lambda": self.point_rates()["patch_lambda"][None]})["renewal"]
-        warnings = structure_warnings(matrix[0], self.classes)
+        warnings = structure_warnings(self.year(self.best_rates())["renewal"][0], self.classes)
+        if self.density_dependent and self.dispersal == 0:
+            # With no dispersal below capacity, reducibility is the intent and not a surprise.
+            warnings = [
+                "With no dispersal, only animals beyond a patch's capacity move. λ and the "
+                "sustainable rate are those of the best patch, and the others may empty."
+            ] * bool(warnings)
         warnings.append("Dispersal is taken as exact, and as unchanged by the harvest.")
         if self.density_dependent and self.harvest is None:
             warnings.append("No harvest was given, so the equilibrium is the unharvested one.")

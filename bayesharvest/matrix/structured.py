@@ -14,6 +14,7 @@ from bayesharvest.maths import Array
 from bayesharvest.matrix.analysis import analyse_matrix, matrix_growth_rate
 from bayesharvest.matrix.equations import resilience_class, sustainable_rate
 from bayesharvest.matrix.harvest import class_rates, renew, season_matrix, sustainable_harvest
+from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.wording import percent
 
 if TYPE_CHECKING:
@@ -110,6 +111,10 @@ class StructuredModel(Model):
         return False
 
     @property
+    def class_word(self) -> str:
+        return "patch" if self.class_dim == "patch" else "class"
+
+    @property
     def headlines(self) -> tuple[str, ...]:
         return ("lambda", "sustainable_rate")
 
@@ -162,7 +167,7 @@ class StructuredModel(Model):
         return {}
 
     def point(self) -> Fit:
-        results = self.results({name: x[np.newaxis] for name, x in self.point_rates().items()})
+        results = self.results(self.best_rates())
         labels, limits, estimates = self.labels(), self.point_limits(results), {}
         for name in self.reported():
             dims, values = results[name]
@@ -202,6 +207,13 @@ class StructuredModel(Model):
 
     def caveats(self, fit: Fit) -> list[str]:
         warnings = self.assumptions()
+        if self.harvest is not None:
+            year = self.year(self.best_rates())
+            before, after = (
+                structure_warnings(season_matrix(year, rates)[0], self.classes)
+                for rates in (0.0, self.harvest_rates())
+            )
+            warnings += [f"Under the given harvest: {t}" for t in after if t not in before]
         declining = float((fit.draws("lambda") < 1).mean())
         if fit.method == "point" and declining:
             warnings.append("The population declines without harvest, so none is sustainable.")
@@ -213,15 +225,19 @@ class StructuredModel(Model):
         by_class_rate = fit.estimates.get("sustainable_class_rate")
         if by_class_rate and by_class_rate.estimate.max() == 1:
             warnings.append(
-                "The population would grow even if every animal of the most vulnerable class "
-                "were taken, so the sustainable rate is the most that can be taken."
+                f"The population would persist even if the most vulnerable {self.class_word} were "
+                "wholly taken, so the sustainable rate is only the most that can be taken."
             )
         return warnings
+
+    def best_rates(self) -> dict[str, Array]:
+        """``point_rates`` as a single draw."""
+        return {name: value[np.newaxis] for name, value in self.point_rates().items()}
 
     def rate_draws(self, fit: Fit) -> dict[str, Array]:
         """The rates that the matrix is built from, with draws along the first axis."""
         if fit.method == "point":
-            return {name: value[np.newaxis] for name, value in self.point_rates().items()}
+            return self.best_rates()
         return {name: fit.draws(name) for name in self.point_rates()}
 
     def settle(self, state: Array) -> Array:
@@ -268,7 +284,7 @@ class StructuredModel(Model):
             warnings.append("The starting total is taken as known, at the stable structure.")
         return warnings
 
-    def dynamics(self, fit: Fit) -> Dynamics:
+    def projection(self, fit: Fit) -> Dynamics:
         year = self.year(self.rate_draws(fit))
         vulnerability = self.relative_vulnerability()
 

@@ -208,8 +208,8 @@ class VitalRates(StagedModel):
         return limits
 
     def assumptions(self) -> list[str]:
-        rates = {name: x[np.newaxis] for name, x in self.point_rates().items()}
-        warnings = structure_warnings(self.describe(rates)["matrix"][1][0], self.labels()["stage"])
+        matrix = self.describe(self.best_rates())["matrix"][1][0]
+        warnings = structure_warnings(matrix, self.labels()["stage"])
         exact = []
         for name in self.rates:
             cells, values = self._cells(name), self.table.columns[name]

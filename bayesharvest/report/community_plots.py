@@ -54,7 +54,7 @@ def plot_two_species(
     """Both series with their fitted paths, and ``years`` more under ``harvest``."""
     ax = prepare(ax, "Year", "Abundance (units of the table)", fit.converged)
     table = fit.model.table
-    for position, (name, path) in enumerate(fit.model.project(fit, years, harvest).items()):
+    for position, (name, path) in enumerate(fit.model.paths(fit, years, harvest).items()):
         band(ax, path, name, colour(position))
         ax.plot(table.years, table.columns[name], "os"[position], color=colour(position), ms=4)
     if years:

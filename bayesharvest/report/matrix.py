@@ -53,7 +53,13 @@ def section(fit: Fit) -> Section:
 
 def _answer(fit: Fit) -> list[str]:
     sentences = [f"Without harvest the population is multiplied by {fit['lambda']} a year."]
-    if fit["sustainable_rate"].estimate > 0:
+    each = fit.estimates.get("sustainable_class_rate")
+    if each and each.estimate.max() == 1:
+        sentences.append(
+            f"By the best estimate, the animals that are spared keep it going even if the most "
+            f"vulnerable {fit.model.class_word} is wholly taken."
+        )
+    elif fit["sustainable_rate"].estimate > 0:
         sentences.append(
             f"The largest harvest that would hold it steady is {share(fit, 'sustainable_rate')} "
             f"of all animals; its resilience to harvest is {fit.statistics['resilience']}."

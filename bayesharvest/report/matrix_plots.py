@@ -44,14 +44,14 @@ def _bars(ax: "Axes", groups: Mapping[str, Estimate]) -> "Axes":
 
 def plot_stable_structure(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """The long-run share of animals in each class or patch, without harvest."""
-    across = "Patch" if fit.model.class_dim == "patch" else "Class"
+    across = fit.model.class_word.capitalize()
     ax = prepare(ax, across, "Long-run share of animals", fit.converged)
     return _bars(ax, {"Share": fit["stable_structure"]})
 
 
 def plot_elasticities(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """The percentage change in λ for a 1% change in each rate, or in each class's column."""
-    across = "Patch" if fit.model.class_dim == "patch" else "Class"
+    across = fit.model.class_word.capitalize()
     ax = prepare(ax, across, "Elasticity of λ (% for a 1% change)", fit.converged)
     groups = {
         words.capitalize(): fit[f"{name}_elasticity"]
