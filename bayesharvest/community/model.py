@@ -17,7 +17,6 @@ from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.likelihood import (
-    Expectation,
     IndependentModel,
     Values,
     declare,
@@ -54,6 +53,7 @@ class TwoSpecies(IndependentModel):
     #: Steps of the integrator in each year.
     steps: int = 4
 
+    expectation = staticmethod(_expectation)
     family: ClassVar[str] = "community"
     system: ClassVar[str]
     if TYPE_CHECKING:
@@ -92,14 +92,14 @@ class TwoSpecies(IndependentModel):
             raise InputError(f"{source}: the series spans more than {_LONGEST} years.")
 
     @property
+    def headlines(self) -> tuple[str, ...]:
+        return tuple(self.reported())[:4]
+
+    @property
     def years(self) -> Array:
         """Every year from the first count to the last."""
         seen = np.isfinite([self.table.columns[name] for name in self.names]).any(axis=0)
         return np.arange(self.table.years[seen][0], self.table.years[seen][-1] + 1)
-
-    @property
-    def expectation(self) -> Expectation:
-        return _expectation
 
     def specify(self) -> Spec:
         years = self.years
@@ -210,10 +210,6 @@ class PredatorPrey(TwoSpecies):
     def names(self) -> tuple[str, ...]:
         return (self.prey, self.predator)
 
-    @property
-    def headlines(self) -> tuple[str, ...]:
-        return tuple(self.reported())[:4]
-
     def interaction_priors(self, series: Array, pace: float) -> dict[str, Prior]:
         # Over a cycle, predators average α/β and prey average γ/δ.
         prey, predators = np.nanmean(series, axis=1).tolist()
@@ -265,10 +261,6 @@ class Competition(TwoSpecies):
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(self.species or self.table.columns)
-
-    @property
-    def headlines(self) -> tuple[str, ...]:
-        return tuple(self.reported())[:4]
 
     def interaction_priors(self, series: Array, pace: float) -> dict[str, Prior]:
         most, priors = np.nanmax(series, axis=1).tolist(), {}

@@ -15,7 +15,6 @@ from bayesharvest.inference.likelihoods import BINOMIAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.likelihood import (
-    Expectation,
     IndependentModel,
     Values,
     declare,
@@ -52,6 +51,7 @@ class Occupancy(IndependentModel):
     table: PresenceTable
     form: str = "levins"
 
+    expectation = staticmethod(_expectation)
     family: ClassVar[str] = "community"
     scored_by: ClassVar[str] = "interval"
 
@@ -91,10 +91,6 @@ class Occupancy(IndependentModel):
     @property
     def title(self) -> str:
         return f"Patch occupancy ({self.form.capitalize()})"
-
-    @property
-    def expectation(self) -> Expectation:
-        return _expectation
 
     def specify(self) -> Spec:
         labels, counts = self._changes

@@ -14,7 +14,6 @@ from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, exp, expm1, log, maximum, minimum
 from bayesharvest.matrix.likelihood import (
     BETA_BINOMIAL,
-    Expectation,
     IndependentModel,
     Values,
     declare,
@@ -85,6 +84,7 @@ class FunctionalResponse(IndependentModel):
     overdispersed: bool = False
     depletion: bool = False
 
+    expectation = staticmethod(_expectation)
     family: ClassVar[str] = "community"
     scored_by: ClassVar[str] = "row"
     shares: ClassVar[tuple[str, ...]] = ("spread",)
@@ -105,10 +105,6 @@ class FunctionalResponse(IndependentModel):
     @property
     def headlines(self) -> tuple[str, ...]:
         return ("attack_rate",) if self.form == "I" else ("attack_rate", "handling_time")
-
-    @property
-    def expectation(self) -> Expectation:
-        return _expectation
 
     @property
     def errors(self) -> str:

@@ -46,7 +46,7 @@ def _declines(matrices: Array) -> Array:
     This is far cheaper than eigenvalues. The margin lets a stage that never dies be solved.
     """
     gap = (1 + 1e-11) * np.eye(matrices.shape[-1]) - matrices
-    return (np.linalg.solve(gap, np.ones((*gap.shape[:-1], 1))) > 0).all(axis=(-1, -2))
+    return np.linalg.solve(gap, np.ones((*gap.shape[:-1], 1))).min(axis=(-1, -2)) > 0
 
 
 def sustainable_harvest(year: Parameters, vulnerability: Array) -> tuple[Array, Array]:

@@ -1,9 +1,8 @@
 """Models of independent observations, whose one set of equations serves both methods."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -68,10 +67,8 @@ def independent_spec(graph: Callable[..., None], options: Values, **parts: Any) 
 class IndependentModel(Model):
     """Scalar parameters, each positive or a share, and no latent states."""
 
-    @property
-    @abstractmethod
-    def expectation(self) -> Expectation:
-        """The equations, which the graph must also use."""
+    #: The equations, which the graph must also use.
+    expectation: ClassVar[Expectation]
 
     def derived(self, values: Values) -> dict[str, Value]:
         """Further results, as functions of the parameters."""
@@ -85,7 +82,7 @@ class IndependentModel(Model):
         """The parameters of each observation's likelihood, for ``values`` of shape (draw, 1)."""
         spec = spec or self.specify()
         options = {k: v for k, v in spec.options.items() if k not in ("parameters", "data")}
-        return self.expectation({**spec.data, **values}, **options)
+        return type(self).expectation({**spec.data, **values}, **options)
 
     def parameter_draws(self, fit: Fit) -> dict[str, Array]:
         """Each parameter as a column of draws."""

@@ -13,7 +13,6 @@ from bayesharvest.maths import Value, maximum, sqrt
 from bayesharvest.matrix.equations import MORTALITY_FORMS, harvest_threshold, threshold_survival
 from bayesharvest.matrix.likelihood import (
     BETA_BINOMIAL,
-    Expectation,
     IndependentModel,
     Values,
     declare,
@@ -61,6 +60,7 @@ class HarvestMortality(IndependentModel):
     table: SurvivalTable
     form: str = "threshold"
 
+    expectation = staticmethod(_expectation)
     family: ClassVar[str] = "matrix"
     scored_by: ClassVar[str] = "row"
     shares: ClassVar[tuple[str, ...]] = ("natural_survival", "compensation", "spread")
@@ -76,10 +76,6 @@ class HarvestMortality(IndependentModel):
     @property
     def headlines(self) -> tuple[str, ...]:
         return ("natural_survival", "threshold")[: 1 if self.form == "additive" else 2]
-
-    @property
-    def expectation(self) -> Expectation:
-        return _expectation
 
     def specify(self) -> Spec:
         columns = self.table.columns

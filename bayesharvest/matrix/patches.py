@@ -74,7 +74,7 @@ def multipatch_matrix(
     moving = np.isin(stages, stages if dispersing is None else dispersing)
     staying = np.eye(len(patches))
     movement = np.kron(dispersal_matrix(dispersal, patches), np.diag(moving))
-    movement += np.kron(staying, np.diag(~moving))
+    movement = movement + np.kron(staying, np.diag(~moving))
     growth = sum(np.kron(np.diag(at), t.values) for at, t in zip(staying, tables, strict=True))
     names = tuple(f"{patch}: {stage}" for patch in patches for stage in stages)
     return MatrixTable(names, movement @ growth, source=f"{len(patches)} patches with dispersal")

@@ -7,7 +7,7 @@ import numpy as np
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Estimate
 from bayesharvest.inference.spec import Spec
-from bayesharvest.maths import Array, expit, logit
+from bayesharvest.maths import Array, Value, expit, logit
 
 Z95 = 1.959964
 _STARTS = 6
@@ -33,7 +33,7 @@ def maximise(
     def natural(name: str, z: Array) -> Array:
         return expit(z) if name in shares else np.exp(z)
 
-    def unbounded(values: dict[str, Array]) -> Array:
+    def unbounded(values: dict[str, Value]) -> Array:
         return np.array([(logit if n in shares else np.log)(values[n]) for n in names]).T
 
     def loss(points: Array) -> Array:

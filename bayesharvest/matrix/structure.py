@@ -30,7 +30,7 @@ def block_growth(matrices: Array) -> tuple[list[Array], Array]:
     The largest is λ. Taking the blocks apart keeps it exact where two of them grow alike.
     """
     size = matrices.shape[-1]
-    groups = blocks((matrices > 0).reshape(-1, size, size).any(axis=0))
+    groups = blocks(matrices.reshape(-1, size, size).max(axis=0) > 0)
     roots = [np.linalg.eigvals(matrices[..., g[:, None], g]).real.max(axis=-1) for g in groups]
     return groups, np.stack(roots, axis=-1)
 

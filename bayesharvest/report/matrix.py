@@ -52,7 +52,8 @@ def section(fit: Fit) -> Section:
 
 
 def _answer(fit: Fit) -> list[str]:
-    sentences = [f"Without harvest the population is multiplied by {fit['lambda']} a year."]
+    room = ", while it has room to grow" if fit.model.density_dependent else ""
+    sentences = [f"Without harvest the population is multiplied by {fit['lambda']} a year{room}."]
     each = fit.estimates.get("sustainable_class_rate")
     if each and each.estimate.max() == 1:
         sentences.append(

@@ -106,7 +106,7 @@ def require_size(records: Records, least: int, most: int = _MOST_ROWS) -> None:
 
 def complete_rows(records: Records, names: Sequence[str]) -> Records:
     """The rows that have all these columns, with a note of the others."""
-    kept = ~np.isnan([records.columns[name] for name in names]).any(axis=0)
+    kept = np.isfinite(np.sum([records.columns[name] for name in names], axis=0))
     if kept.all():
         return records
     rows = np.arange(1, len(kept) + 1) if records.rows is None else records.rows

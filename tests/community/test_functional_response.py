@@ -54,7 +54,9 @@ def test_the_reed_frog(outside):
 
 
 @pytest.mark.stack
-@pytest.mark.parametrize("kind", ["trials", "depletion", "counts"])
+@pytest.mark.parametrize(
+    "kind", ["trials", "counts", pytest.param("depletion", marks=pytest.mark.slow)]
+)
 def test_the_graph(kind):
     assert_matches_pymc(model("II", kind))
 

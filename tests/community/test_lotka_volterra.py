@@ -89,6 +89,7 @@ def test_the_four_outcomes_are_what_happens(on_first, on_second):
     assert left == expected[bh.competition_outcome((100, 110), (on_first, on_second))]
 
 
+@pytest.mark.slow
 @pytest.mark.stack
 @pytest.mark.parametrize("model", [bh.PredatorPrey, bh.Competition])
 def test_the_graph(model):
