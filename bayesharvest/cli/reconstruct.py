@@ -13,21 +13,14 @@ from bayesharvest.wording import interval
 _USUAL_SD = 0.04
 
 
-def configure(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="harvest by year and age, and perhaps sex")
+def add_harvest_options(parser: ArgumentParser) -> None:
+    """What a harvest table cannot say about itself."""
     parser.add_argument("--survival", type=float, metavar="P", help="yearly natural survival")
     parser.add_argument(
         "--survival-sd",
         type=float,
         metavar="SD",
         help=f"the doubt about it (default {_USUAL_SD}, less near 0 or 1); 0 takes it as known",
-    )
-    parser.add_argument(
-        "--survival-by",
-        action="append",
-        default=[],
-        choices=("sex", "age", "year"),
-        help="estimate this difference in survival; may be repeated",
     )
     parser.add_argument(
         "--aged-fraction",
@@ -39,6 +32,18 @@ def configure(parser: ArgumentParser) -> None:
         "--remainder",
         choices=("older", "unaged"),
         help="what the animals in a total beyond its row's sum are",
+    )
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="harvest by year and age, and perhaps sex")
+    add_harvest_options(parser)
+    parser.add_argument(
+        "--survival-by",
+        action="append",
+        default=[],
+        choices=("sex", "age", "year"),
+        help="estimate this difference in survival; may be repeated",
     )
     parser.add_argument(
         "--auxiliary",
@@ -57,7 +62,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> shared.Answer:
-    survival, notes = _survival(arguments)
+    survival, notes = given_survival(arguments)
     options = shared.reading_options(arguments)
     harvest = read_harvest(
         arguments.file,
@@ -80,7 +85,8 @@ def run(arguments: Namespace) -> shared.Answer:
     return replace(answer, warnings=[*answer.warnings, *notes])
 
 
-def _survival(arguments: Namespace) -> tuple[Prior | None, list[str]]:
+def given_survival(arguments: Namespace) -> tuple[Prior | None, list[str]]:
+    """The prior that the options state, and a note if its SD was not given."""
     mean, sd, notes = arguments.survival, arguments.survival_sd, []
     if mean is None:
         if sd is not None:
@@ -89,7 +95,7 @@ def _survival(arguments: Namespace) -> tuple[Prior | None, list[str]]:
     require_number("--survival", mean, above=0, at_most=1)
     if sd is None:
         sd = min(_USUAL_SD, mean / 2, (1 - mean) / 2)
-        if sd and arguments.method == "bayes":
+        if sd and getattr(arguments, "method", "bayes") == "bayes":
             notes.append(f"No --survival-sd was given, so the prior on survival has SD {sd:.2g}.")
     if require_number("--survival-sd", sd, at_least=0) == 0:
         return Prior.fixed(mean), notes

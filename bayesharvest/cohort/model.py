@@ -20,6 +20,8 @@ from bayesharvest.tables import HarvestTable, YearTable
 if TYPE_CHECKING:
     import xarray as xr
 
+_MAY_BE_ZERO = ("harvest_sd", "harvest_drift", "harvest_sex_sd", "sex_ratio_sd", "mortality_sd")
+
 
 @dataclass(frozen=True, eq=False)
 class CohortModel(Model):
@@ -61,7 +63,6 @@ class CohortModel(Model):
     family: ClassVar[str] = "cohort"
     trajectory: ClassVar[str | None] = "abundance"
     shares: ClassVar[tuple[str, ...]] = ("typical_harvest_rate", "male_share")
-    sampling: ClassVar[Sampling] = Sampling(draws=750, tune=500, target_accept=0.88)
 
     def __post_init__(self) -> None:
         if not isinstance(self.harvest, HarvestTable):
@@ -88,7 +89,10 @@ class CohortModel(Model):
         surveyed = self.auxiliary and SURVEY[0] in self.auxiliary.columns
         if surveyed and self.reporting == Prior.fixed(1):
             raise InputError("A reporting rate fixed at 1 leaves nothing for the survey to say.")
-        self.spec()
+        for name, prior in self.spec().priors.items():
+            if prior.is_fixed and name in self.priors and name not in _MAY_BE_ZERO:
+                below = 1 if name in self.shares else None
+                require_number(name, prior.parameters[0], above=0, below=below)
 
     def _stated(self, harvest: AgedHarvest) -> dict[str, Any]:
         """The fields that hold priors or lists, checked and in one form."""
@@ -139,6 +143,13 @@ class CohortModel(Model):
     @property
     def title(self) -> str:
         return "Cohort reconstruction"
+
+    @property
+    def sampling(self) -> Sampling:  # type: ignore[override]
+        """More draws where survival is vague, as abundance then has a long upper tail."""
+        stated = specification.survival_priors(self).values()
+        vague = any(np.ptp(prior.quantile([0.025, 0.975])) > 0.25 for prior in stated)
+        return Sampling(draws=2500 if vague else 700, tune=500, target_accept=0.95)
 
     def specify(self) -> Spec:
         return specification.specify(self)
