@@ -35,7 +35,9 @@ def read_catch(
     """
     sheet = open_yearly(source, options)
     years, order = read_timeline(sheet)
-    picked = {name: sheet.mapping[name] for name in ("index", "cpue") if name in sheet.mapping}
+    picked: dict[str, str] = {
+        name: sheet.mapping[name] for name in ("index", "cpue") if name in sheet.mapping
+    }
     sheet.asked |= {"index", "cpue"}
     own_indices = {} if picked and index is not None else index_columns(sheet)
     catch_column = sheet.need("catch", loosely=True)
@@ -54,7 +56,9 @@ def read_catch(
     if errors is not None:
         join_errors(sheet, _open_beside(errors, options, {}), years, indices, log_errors)
     _mark_closures(sheet, years, catch, effort, indices)
-    kept = recorded_span(sheet, years, ~np.isnan([catch, effort, *indices.values()]).all(axis=0))
+    kept = recorded_span(
+        sheet, years, np.any(~np.isnan([catch, effort, *indices.values()]), axis=0)
+    )
     sheet.note_missing("catch", years[kept], catch[kept])
     if effort_column is not None:
         sheet.note_missing("effort", years[kept], effort[kept])

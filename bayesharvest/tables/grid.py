@@ -7,7 +7,6 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import accumulate
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -98,7 +97,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def fill_down(cells: Iterable[str]) -> list[str]:
     """Cells with each blank taking the value above it."""
-    return list(accumulate(cells, lambda above, cell: cell or above))
+    above = ""
+    return [above := cell or above for cell in cells]
 
 
 def fill_groups(cells: list[str]) -> list[str]:

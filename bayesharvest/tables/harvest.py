@@ -49,7 +49,7 @@ def read_harvest(
     cells = {}
     for tally in kept:
         at = (tally.year - int(years[0]), slots[tally.age], sexes.index(tally.sex))
-        cube[at] = tally.count + (cube[at] if animals else 0)
+        cube[at] = tally.animals + (cube[at] if animals else 0)
         cells[at] = tally
     counts, unaged, stated = cube[:, :-2], cube[:, -2], cube[:, -1]
     # An unaged cell that is blank is unknown, but a table need not have such cells at all.
@@ -174,7 +174,7 @@ def _refuse_shortfall(
     for year, sex in np.argwhere(known - stated > slack):
         tally = cells[year, classes + 1, sex]
         cause = (
-            f"the total of {tally.count:g} is less than the {known[year, sex]:g} counted by age."
+            f"the total of {tally.animals:g} is less than the {known[year, sex]:g} counted by age."
         )
         raise sheet.error(tally.column, tally.position, cause)
     if (short := known - stated > 1e-6).any():
@@ -189,7 +189,9 @@ def _remainder(
 ) -> str | None:
     for year, sex in np.argwhere(excess > 0):
         tally = cells[year, classes + 1, sex]
-        gap = f"the total of {tally.count:g} is {excess[year, sex]:g} more than the sum of the ages"
+        gap = (
+            f"the total of {tally.animals:g} is {excess[year, sex]:g} more than the sum of the ages"
+        )
         if plus_group and remainder == "older":
             cause = f"{gap}, but none can be older than a plus group. Leave the remainder unstated."
             raise sheet.error(tally.column, tally.position, cause)
@@ -232,7 +234,7 @@ def _note_gaps(
     blank = np.isnan(counts)
     for position, sex in enumerate(sexes):
         who = "" if sex == "both" else f" for {sex}s"
-        whole = blank[:, :, position].all(axis=1)
+        whole: Array = np.all(blank[:, :, position], axis=1)
         if whole.any():
             sheet.note(f"There are no ages{who} in {spans(years[whole])}.")
         if (some := np.argwhere(blank[:, :, position] & ~whole[:, None])).size:

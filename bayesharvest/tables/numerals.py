@@ -9,7 +9,7 @@ _MISSING = frozenset(
     | {"#n/a", "<na>", "nan", "null", "\\n", "nd", "n/d", "n.d.", "n.d", "s.o.", "s/o"}
     | {"missing", "no data", "unknown", "not available", "manquant", "inconnu"}
 )
-_PLAIN = re.compile(r"[-+]?[0-9]+")
+_PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -36,7 +36,8 @@ def _bare(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The number in a cell under one decimal mark, or None if it holds none."""
-    if isinstance(cell, Exact) or _PLAIN.fullmatch(cell):
+    plain = _PLAIN.fullmatch(cell)
+    if isinstance(cell, Exact) or (plain and (decimal == "." or not plain[1])):
         return float(cell)
     text = _bare(cell)
     if not _GRAMMARS[decimal].fullmatch(text):
@@ -47,9 +48,9 @@ def parse_number(cell: str, decimal: str) -> float | None:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark, or a formula that stands for one."""
-    return isinstance(cell, Uncalculated) or any(
-        parse_number(cell, decimal) is not None for decimal in ".,"
-    )
+    if isinstance(cell, Uncalculated) or _PLAIN.fullmatch(cell):
+        return True
+    return any(parse_number(cell, decimal) is not None for decimal in ".,")
 
 
 def is_ambiguous(cell: str) -> bool:
@@ -61,5 +62,7 @@ def decimal_shown(cell: str) -> str | None:
     """The decimal mark that a cell proves, as 71,5 and 1,234,567 do."""
     if isinstance(cell, Exact) or not ("," in cell or "." in cell):
         return None
+    if _PLAIN.fullmatch(cell):
+        return None if is_ambiguous(cell) else "."
     marks = [decimal for decimal in ".," if parse_number(cell, decimal) is not None]
     return marks[0] if len(marks) == 1 else None

@@ -9,7 +9,7 @@ from bayesharvest.tables import names
 from bayesharvest.tables.body import Layout
 from bayesharvest.tables.grid import Grid, Row, fill_groups, listing, quote, to_cell
 from bayesharvest.tables.layout import find_layout
-from bayesharvest.tables.numerals import decimal_shown, is_number
+from bayesharvest.tables.numerals import is_number
 from bayesharvest.tables.options import ReadOptions, mapping_hint, require_options
 from bayesharvest.tables.reshape import columns_across, columns_down
 from bayesharvest.tables.sheet import Sheet
@@ -24,15 +24,10 @@ def open_sheet(
     With ``every_unit`` several units may stay together. A ``shared`` table needs no unit column.
     """
     grid, layout, mapping = _locate(source, options, shared)
-    # Every unit's cells show the decimal mark, so they are looked at before any is set aside.
-    marks = frozenset(
-        mark
-        for row in layout.body
-        for position, cell in enumerate(row.cells)
-        if position != layout.year
-        and (mark := decimal_shown(cell))
-        and not names.is_remark(layout.header.cell(position))
-    )
+    # Every unit's cells show the decimal mark, so they are gathered before any is set aside.
+    remarks = {n for n, cell in enumerate(layout.header.cells) if names.is_remark(cell)}
+    passed = remarks | {layout.year}
+    evidence = [cell for row in layout.body for n, cell in enumerate(row.cells) if n not in passed]
     unit = options.get("unit")
     if unit is not None or not every_unit:
         _select_unit(grid, layout, mapping, None if unit is None else to_cell(unit), shared)
@@ -46,7 +41,7 @@ def open_sheet(
         mapping,
         grid.notes,
         options.get("decimal"),
-        marks,
+        evidence,
         grid.delimiter == ",",
     )
 

@@ -24,7 +24,7 @@ def sort_sexes(
     by_sex = {(tally.year, tally.age) for tally in tallies if tally.sex != "both"}
     for tally in tallies:
         unaged_sex = tally.sex in ("male", "female") and tally.sex not in sexes
-        pooled = tally.sex == "both" and tally.age != "total" and tally.count > 0
+        pooled = tally.sex == "both" and tally.age != "total" and tally.animals > 0
         if unaged_sex or (pooled and (tally.year, tally.age) not in by_sex):
             cause = "every age must be given for each sex, or all of them for both together."
             raise sheet.error(tally.column, tally.position, cause)
@@ -49,10 +49,10 @@ def _by_year(tallies: list[Tally]) -> dict[int, float]:
     """Each year's harvest: for each sex its total if given, or else the sum of its counts."""
     sums: dict[tuple[int, str], float] = {}
     for tally in tallies:
-        if tally.age != "total" and not np.isnan(tally.count):
-            sums[tally.year, tally.sex] = sums.get((tally.year, tally.sex), 0) + tally.count
+        if tally.age != "total" and not np.isnan(tally.animals):
+            sums[tally.year, tally.sex] = sums.get((tally.year, tally.sex), 0) + tally.animals
     sums |= {
-        (t.year, t.sex): t.count for t in tallies if t.age == "total" and not np.isnan(t.count)
+        (t.year, t.sex): t.animals for t in tallies if t.age == "total" and not np.isnan(t.animals)
     }
     harvest: dict[int, float] = {}
     for (year, _), count in sums.items():

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -38,7 +40,7 @@ class Column:
     under: list[str] | None = None
     totals: tuple[str, ...] = ()
 
-    def place(self, position: int) -> str:
+    def place(self, position: SupportsIndex) -> str:
         """Where a user finds a cell."""
         header = self.under[position] if self.under else self.header
         return f"row {self.rows[position]}" + (f", column {quote(header)}" if header else "")
@@ -54,7 +56,7 @@ class Column:
 class Sheet:
     """A table being read. Readers claim its columns one by one, and it keeps their notes.
 
-    ``marks`` are the decimal marks that the file's cells prove.
+    ``evidence`` holds all the cells that may show the file's decimal mark.
     """
 
     source: str
@@ -62,12 +64,17 @@ class Sheet:
     mapping: dict[str, str]
     notes: list[str]
     decimal: str | None = None
-    marks: frozenset[str] = frozenset()
+    evidence: list[str] = field(default_factory=list)
     comma_separated: bool = False
     claimed: set[Column] = field(default_factory=set)
     asked: set[str] = field(default_factory=lambda: {"unit"})
 
-    def error(self, column: Column, position: int, cause: str) -> InputError:
+    @cached_property
+    def marks(self) -> set[str]:
+        """The decimal marks that the file's cells prove."""
+        return {mark for cell in self.evidence if (mark := decimal_shown(cell))}
+
+    def error(self, column: Column, position: SupportsIndex, cause: str) -> InputError:
         """An error that names the file, the row and the column."""
         return InputError(f"{self.source}, {column.place(position)}: {cause}")
 

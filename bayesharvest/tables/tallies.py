@@ -24,7 +24,7 @@ class Tally(NamedTuple):
     year: int
     sex: str
     age: AgeClass | str
-    count: float
+    animals: float
     column: Column
     position: int
 
@@ -59,7 +59,7 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tally], bool]:
             tallies.append(Tally(years[n], own_sex or sexes[n], kind, count, column, n))
     if age is not None:
         tallies += _repeated_totals(sheet, years, sexes)
-    recorded = ~np.isnan([tally.count for tally in tallies])
+    recorded = ~np.isnan([tally.animals for tally in tallies])
     kept = recorded_span(sheet, np.array([tally.year for tally in tallies]), recorded)
     return list(compress(tallies, kept)), False
 
@@ -73,7 +73,7 @@ def _repeated_totals(sheet: Sheet, years: list[int], sexes: list[str]) -> list[T
     counts = sheet.numbers(replace(column, totals=()))
     for n in np.flatnonzero(~np.isnan(counts)).tolist():
         tally = Tally(years[n], sexes[n], "total", counts[n], column, n)
-        if totals.setdefault((years[n], sexes[n]), tally).count != tally.count:
+        if totals.setdefault((years[n], sexes[n]), tally).animals != tally.animals:
             cause = f"the total for {years[n]} differs from row to row. Give one total."
             raise sheet.error(column, n, cause)
     return list(totals.values())

@@ -53,7 +53,7 @@ def read_territories(source: Source, **options: Unpack[ReadOptions]) -> Records:
         sheet.note(f"Rows with no effort, so no catch per effort: {listing(rows[effort == 0])}.")
     rank = {name: n for n, name in enumerate(home)}
     return to_records(
-        sheet, columns, values, np.lexsort((years, [rank[name] for name in territory]))
+        sheet, columns, values, np.lexsort((years, np.array([rank[name] for name in territory])))
     )
 
 

@@ -121,7 +121,7 @@ class CatchTable(Table):
             parts.append(_extent("effort", self.effort))
         if self.indices:
             counted = (
-                f"{name} ({np.isfinite(values).sum()} years)"
+                f"{name} ({_years(np.isfinite(values).sum())})"
                 for name, values in self.indices.items()
             )
             parts.append(f"{'index' if len(self.indices) == 1 else 'indices'} {listing(counted)}")
@@ -144,8 +144,12 @@ class MatrixTable(Table):
         return f"{self.source}: a matrix of {len(self.stages)} stages: {listing(self.stages)}"
 
 
+def _years(count: int) -> str:
+    return f"{count:,} year{'' if count == 1 else 's'}"
+
+
 def _period(years: Array) -> str:
-    return f"{len(years):,} year{'' if len(years) == 1 else 's'}, {spans(years)}"
+    return f"{_years(len(years))}, {spans(years)}"
 
 
 def _extent(name: str, values: Array) -> str:

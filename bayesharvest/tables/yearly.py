@@ -98,7 +98,7 @@ def _series(sheet: Sheet, picked: Sequence[str] | None) -> YearTable:
     years, order = read_timeline(sheet)
     if picked:
         columns = {
-            name: sheet.find(name) if name in sheet.mapping else sheet.headed(name)
+            name: sheet.need(name) if name in sheet.mapping else sheet.headed(name)
             for name in picked
         }
     else:
