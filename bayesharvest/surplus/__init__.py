@@ -1,5 +1,21 @@
 """Surplus yield: MSY and stock status from catch with effort or an abundance index."""
 
+from bayesharvest.surplus.contrast import explain_msy_gap
+from bayesharvest.surplus.equilibrium import EquilibriumSurplus
+from bayesharvest.surplus.lines import harvest_status
 from bayesharvest.surplus.model import DynamicSurplus
+from bayesharvest.surplus.screening import Screening, screen_indicators
+from bayesharvest.surplus.simulated import simulate_catch, simulate_territories
+from bayesharvest.surplus.territories import TerritorySurplus
 
-__all__ = ["DynamicSurplus"]
+__all__ = [
+    "DynamicSurplus",
+    "EquilibriumSurplus",
+    "Screening",
+    "TerritorySurplus",
+    "explain_msy_gap",
+    "harvest_status",
+    "screen_indicators",
+    "simulate_catch",
+    "simulate_territories",
+]

@@ -1,25 +1,34 @@
-"""Coordinates for the yearly states in which the sampler meets neither a funnel nor an edge.
+"""Coordinates for biomass and K in which the sampler meets neither a funnel nor an edge.
 
-Sampled directly, many states pinch together as the process error shrinks, and worst in years
-without an index. Sampled as yearly deviations, they let the stock collapse under its catches.
-So every few years an anchor is sampled directly, and the years between are deviations from a
-Brownian bridge between anchors. The last state is measured from the least biomass that could
-give the last catch. This is a change of variables: the model itself is not approximated.
+Sampled directly, the yearly states pinch together as the process error shrinks, and worst in
+years without an index. Sampled as yearly deviations, they pinch as the index error shrinks, and
+let the stock collapse under its catches. So:
 
-Arrays have years along their last axis, and parameters broadcast against that.
+- every few years an anchor is sampled, drawn towards its index as far as the two errors warrant;
+- the years between are unit deviations from a Kalman smoother's bridge between the anchors;
+- K is a deviation from the value that balances growth and catch between the anchors, which
+  straightens its ridge with r;
+- the last state is held above the least biomass that could give the last catch.
+
+This is a change of variables, with its Jacobian: the model itself is not approximated. Arrays
+have years along their last axis, and parameters broadcast against that.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from bayesharvest.maths import Array, Value, backend, exp, log, where
+from bayesharvest.maths import Array, Value, backend, exp, log, softplus, sqrt, where
 from bayesharvest.surplus.equations import Production
 
 
 @dataclass(frozen=True, eq=False)
 class Bridges:
-    """The change of variables for one set of parameters. ``catch`` is in units of K."""
+    """The change of variables for given parameters, with anchors about ``spacing`` years apart.
+
+    ``target`` is the log depletion that each year's indices point to, and ``precision`` is theirs.
+    """
 
     years: int
     spacing: int
@@ -27,60 +36,111 @@ class Bridges:
     initial: Value
     process_sd: Value
     catch: Value
+    target: Value
+    precision: Value
 
-    @property
-    def anchored(self) -> Array:
-        year = np.arange(self.years)
-        return (year == 0) | ((self.years - 1 - year) % self.spacing == 0)
-
-    def states(self, latent: Value) -> tuple[Value, Value]:
-        """Log depletion by year, and the log Jacobian of the change."""
-        xp = backend(latent)
+    def line(self, latent: Value) -> Value:
+        """Log depletion on straight lines between the anchors."""
         first = log(self.initial) + self.process_sd * latent[..., :1]
-        last = log(self._least() + exp(latent[..., -1:]))
-        states = xp.concatenate([first, latent[..., 1:-1], last], axis=-1)
-        scaled = 1 + int((~self.anchored).sum())
-        jacobian = scaled * log(self.process_sd) + latent[..., -1:] - last
-        if self.spacing == 1:
-            return states, jacobian
-        start, end = self._ends()
-        free = where(self.anchored, 0.0, latent)
-        totals = xp.cumsum(free, axis=-1)
-        # This closing step makes independent unit deviations an exact Brownian bridge.
-        closing = (totals[..., start] - totals[..., end]) / (np.sqrt(end - start) + 1)
-        walk = xp.cumsum(where(self.anchored, closing, free), axis=-1)
-        return self._centre(states) + self.process_sd * self._pinned(walk), jacobian
+        drawn = self.target + self._slack * (latent - self.target)
+        return self._between_anchors(backend(latent).concatenate([first, drawn[..., 1:]], -1))
 
-    def latent(self, states: Array) -> Array:
+    def states(self, latent: Value, line: Value, capacity: Value) -> tuple[Value, Value]:
+        """Log depletion by year, and the log Jacobian of the change."""
+        sd, edge = self.process_sd, self._edge(capacity)
+        carry, shift, spread = self._bridge(line, capacity)
+        distance = pushed = where(self._anchored, 0.0, shift + spread * latent)
+        for _ in range(self.spacing - 2):
+            distance = where(self._anchored, 0.0, carry * _earlier(distance) + pushed)
+        clearance = (line[..., -1:] - edge) / sd
+        last = edge + sd * softplus(clearance)
+        states = backend(latent).concatenate([(line + distance)[..., :-1], last], axis=-1)
+        scales = log(where(self._anchored, self._slack, spread)[..., 1:])
+        return states, log(sd) + scales.sum(axis=-1, keepdims=True) - softplus(-clearance)
+
+    def latent(self, states: Array, capacity: Array) -> Array:
         """The inverse of ``states``."""
-        start, end = self._ends()
-        steps = np.diff((states - self._centre(states)) / self.process_sd, prepend=0.0)
-        free = steps - steps[..., end] / (np.sqrt(end - start) + 1)
-        latent = np.where(self.anchored, states, free)
-        latent[..., :1] = (states[..., :1] - np.log(self.initial)) / self.process_sd
-        latent[..., -1:] = np.log(np.exp(states[..., -1:]) - self._least())
-        return latent
+        sd, anchors = self.process_sd, states.copy()
+        anchors[..., -1:] += sd * np.log(-np.expm1((self._edge(capacity) - states[..., -1:]) / sd))
+        latent = self.target + (anchors - self.target) / self._slack
+        latent[..., :1] = (states[..., :1] - np.log(self.initial)) / sd
+        line = self.line(latent)
+        carry, shift, spread = self._bridge(line, capacity)
+        distance = anchors - line
+        return where(
+            self._anchored, latent, (distance - carry * _earlier(distance) - shift) / spread
+        )
 
-    def _least(self) -> Value:
-        return self.production.least_depletion(self.catch[..., -1:])
+    def balanced_capacity(self, line: Value, prior: Value) -> tuple[Value, Value]:
+        """Roughly the centre and spread of log K given the anchors, from those of its prior.
 
-    def _ends(self) -> tuple[Array, Array]:
-        """For each year, the anchor before it and the anchor at or after it."""
-        anchors = np.flatnonzero(self.anchored)
-        following = np.searchsorted(anchors, np.arange(self.years))
-        return anchors[np.maximum(following - 1, 0)], anchors[following]
+        Between two anchors, growth − change ≈ (1/K)·Σ catch/depletion, a regression for 1/K.
+        """
+        xp, anchors, depletion = backend(line), np.flatnonzero(self._anchored), exp(line[..., :-1])
+
+        def totals(yearly: Value) -> Value:
+            running = xp.cumsum(yearly, axis=-1)[..., anchors[1:] - 1]
+            return running - _earlier(running)
+
+        # Where the stock returns quickly to its equilibrium, anchors say less of the years between.
+        returning = totals(1 - self.production.slope(depletion))
+        noise = sqrt(np.diff(anchors) * sqrt(1 + returning**2 / 4))
+        taken = totals(self.catch[..., :-1] / depletion) / noise + 1e-9 * exp(prior[0])
+        spare = totals(self.production.rate(depletion) - line[..., 1:] + line[..., :-1]) / noise
+        size = sqrt((taken**2).sum(axis=-1, keepdims=True))
+        # The estimate in standard errors, bent to stay positive.
+        score = (taken * spare).sum(axis=-1, keepdims=True) / (size * self.process_sd)
+        score = (score + sqrt(score**2 + 4)) / 2
+        own, borrowed = 1 + score**2, prior[1] ** -2
+        centre = own * log(size / (score * self.process_sd)) + borrowed * prior[0]
+        return centre / (own + borrowed), 1 / sqrt(own + borrowed)
+
+    @cached_property
+    def _anchored(self) -> Array:
+        count = -(-(self.years - 1) // self.spacing)
+        anchors = np.linspace(0, self.years - 1, count + 1).round()
+        return np.isin(np.arange(self.years), anchors)
+
+    @cached_property
+    def _slack(self) -> Value:
+        """The share of a state's spread that its index leaves. The process gives it about σ²."""
+        return 1 / sqrt(1 + self.process_sd**2 * self.precision)
+
+    def _edge(self, capacity: Value) -> Value:
+        return log(self.production.least_depletion(self.catch[..., -1:] / capacity))
 
     def _between_anchors(self, values: Value) -> Value:
-        start, end = self._ends()
-        share = (np.arange(self.years) - start) / np.maximum(end - start, 1)
+        anchors, year = np.flatnonzero(self._anchored), np.arange(self.years)
+        following = np.searchsorted(anchors, year)
+        start, end = anchors[np.maximum(following - 1, 0)], anchors[following]
+        share = (year - start) / np.maximum(end - start, 1)
         return (1 - share) * values[..., start] + share * values[..., end]
 
-    def _pinned(self, walk: Value) -> Value:
-        return where(self.anchored, 0.0, walk - self._between_anchors(walk))
+    def _bridge(self, line: Value, capacity: Value) -> tuple[Value, Value, Value]:
+        """The terms of d[t] = carry·d[t−1] + shift + spread·z, for the distance d from the line.
 
-    def _centre(self, states: Value) -> Value:
-        """A straight line between anchors, bent by each year's growth and catch."""
-        line = self._between_anchors(states)
+        The process is linearised about the line, and an information filter runs back from each
+        anchor. Each pass of the loop carries it one year further.
+        """
         depletion = exp(line)
-        change = self.production.rate(depletion) - self.catch / depletion
-        return line + self._pinned(backend(change).cumsum(change, axis=-1) - change)
+        rate, harvest_rate = self.production.rate(depletion), self.catch / (capacity * depletion)
+        slope = self.production.slope(depletion) - rate + harvest_rate
+        drift = rate - harvest_rate - (_later(line) - line)
+        own = self.process_sd**2 * self.precision
+        gain, pull = self._anchored + 0 * line, 0 * line
+        for _ in range(self.spacing - 1):
+            free = 1 / (1 + own + slope**2 * _later(gain))
+            pulled = own * (self.target - line) + slope * (_later(pull) - _later(gain) * drift)
+            gain, pull = (
+                where(self._anchored, 1.0, 1 - free),
+                where(self._anchored, 0.0, free * pulled),
+            )
+        return free * _earlier(slope), free * _earlier(drift) + pull, self.process_sd * sqrt(free)
+
+
+def _earlier(values: Value) -> Value:
+    return backend(values).concatenate([0 * values[..., :1], values[..., :-1]], axis=-1)
+
+
+def _later(values: Value) -> Value:
+    return backend(values).concatenate([values[..., 1:], 0 * values[..., :1]], axis=-1)

@@ -6,7 +6,7 @@ are the Pella–Tomlinson curve of shape m: Schaefer's has m = 2, and Fox's is t
 
 from dataclasses import dataclass
 
-from bayesharvest.maths import Value, exp, expm1, log, log1p, sqrt, where
+from bayesharvest.maths import Value, exp, expm1, log, log1p, where
 
 CURVES = {"schaefer": "Schaefer", "fox": "Fox", "pella": "Pella–Tomlinson"}
 SHAPES = {"schaefer": 2.0, "fox": 1.0}
@@ -45,7 +45,7 @@ class Production:
 
         ``left`` is concave, so Newton's steps close in from below and exclude nothing feasible.
         """
-        depletion = catch + 1e-300
+        depletion = catch = catch + 1e-12
         for _ in range(3):
             depletion = depletion - self.left(depletion, catch) / self.slope(depletion)
         return depletion
@@ -68,21 +68,6 @@ class Production:
     def _bend(self) -> Value:
         # At m = 1 the formulas are 0/0, and this gives their limit to rounding error.
         return where(abs(self.m - 1) < 1e-14, 1e-14, self.m - 1)
-
-
-def log_index(
-    log_depletion: Value, q: Value, capacity: Value, power: Value, creep: Value, years_ago: Value
-) -> Value:
-    """The log of an index's median, q·K·P^power·exp(−creep·years_ago).
-
-    A power below 1 is hyperstability. With creep, q is the catchability of the last year.
-    """
-    return log(q * capacity) + power * log_depletion - creep * years_ago
-
-
-def index_sd(added: Value, given: Value) -> Value:
-    """An index's stated standard error with an estimated one added to it."""
-    return sqrt(added**2 + given**2)
 
 
 def line_cpue(curve: str, a: Value, b: Value, effort: Value) -> Value:

@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.inference.likelihoods import normal_density
-from bayesharvest.maths import Value, exp, log, where
+from bayesharvest.maths import Array, Value, exp, log, softplus, where
 from bayesharvest.surplus.bridges import Bridges
-from bayesharvest.surplus.equations import Production, index_sd, log_index
+from bayesharvest.surplus.equations import Production
+from bayesharvest.surplus.observation import Observation
 from bayesharvest.surplus.shooting import solve_path
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph
+
+GROWTH_UNIT = 0.01
 
 
 def catchability_names(count: int) -> list[str]:
@@ -19,66 +22,96 @@ def catchability_names(count: int) -> list[str]:
     return ["q"] if count == 1 else [f"q_{number + 1}" for number in range(count)]
 
 
-def dynamic_graph(g: "Graph", curve: str, spacing: int | None, solve_capacity: bool) -> None:
-    """``spacing`` is the years between anchors, and None for no process error."""
-    production = Production(curve, g.prior("r"), g.prior("shape") if curve == "pella" else None)
-    initial = g.prior("initial_depletion")
-    catch = g.data("catch")
+def dynamic_graph(
+    g: "Graph", curve: str, spacing: int | None, solved: list[str], spans: list[list[int]]
+) -> None:
+    """``spacing`` is the years between anchors, and None for no process error.
+
+    ``solved`` names those of r, K and q that are computed from better coordinates. ``spans`` holds
+    the first and last year of each index, as positions: nothing is computed outside them.
+    """
+    r = _growth_rate(g) if "r" in solved else g.prior("r")
+    production = Production(curve, r, g.prior("shape") if curve == "pella" else None)
+    initial, catch, years = g.prior("initial_depletion"), g.data("catch"), g.size("year")
     if g.has("catch_sd"):
         error = g.prior("catch_sd") * g.standard_normal("catch_deviation", "year")
         catch = g.record("true_catch", catch * exp(error), "year")
-    if spacing is None:
-        capacity, states = _exact_path(g, production, initial, catch, solve_capacity)
+    capacity = None if "K" in solved else g.prior("K")
+
+    names = catchability_names(g.size("series"))
+    dims = ("series",) if len(names) > 1 else ()
+    if "q" in solved:
+        level = g.states("log_index_at_capacity", "series")
     else:
-        capacity = g.prior("K")
-        bridges = Bridges(
-            g.size("year"), spacing, production, initial, g.prior("process_sd"), catch / capacity
-        )
-        states = _random_path(g, bridges)
-    _observe(g, capacity, g.record("log_depletion", states, "year"))
+        q = g.pt.stack([g.prior(name) for name in names])
+        level = log(q * capacity)
+    values = {name: g.prior(name) for name in ("hyperstability", "creep") if g.has(name)}
+    values["observation_sd"] = g.prior("observation_sd", dims)
+    data = {name: g.data(name) for name in ("hyperstable", "drifting", "errors") if g.has(name)}
+    position, (first, last) = np.arange(years)[:, np.newaxis], np.transpose(spans)
+    covered = (first <= position) & (position <= last)
+    observation = Observation.of(level, values, data, years).within(covered)
+
+    if spacing is None:
+        capacity, states = _exact_path(g, production, initial, catch, capacity)
+    else:
+        evidence = observation.evidence(g.data("log_index"), g.data("index_known"))
+        sd = g.prior("process_sd")
+        bridges = Bridges(years, spacing, production, initial, sd, catch, *evidence)
+        capacity, states = _random_path(g, bridges, capacity)
+
+    if "q" in solved:
+        q = exp(level) / capacity
+        g.density("catchability_jacobian", level - log(capacity))
+        for at, name in enumerate(names):
+            g.prior_on(name, q[at])
+    if dims:
+        g.record("q", q, dims)
+    g.record("log_depletion", states, "year")
+    mu = where(covered, observation.log_index(states), np.nan)
+    g.observe("index", mu=mu, sigma=observation.sd)
 
 
-def _random_path(g: "Graph", bridges: Bridges) -> Value:
-    states, jacobian = bridges.states(g.states("latent", "year"))
-    left = bridges.production.left(exp(states[:-1]), bridges.catch[:-1])
+def _growth_rate(g: "Graph") -> Value:
+    root = g.states("growth_root")
+    g.density("growth_jacobian", log(softplus(root)) - softplus(-root) + np.log(2 * GROWTH_UNIT))
+    return g.prior_on("r", GROWTH_UNIT * softplus(root) ** 2)
+
+
+def growth_root(r: Array) -> Array:
+    """The coordinate of r. The likelihood is too sharp in log r where r is large, and in r itself
+    where it is small, so the sampler moves on about its square root.
+    """
+    root = np.sqrt(r / GROWTH_UNIT)
+    return root + np.log(-np.expm1(-root))
+
+
+def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, Value]:
+    latent = g.states("latent", "year")
+    line = bridges.line(latent)
+    if capacity is None:
+        centre, spread = bridges.balanced_capacity(line, g.data("log_capacity"))
+        capacity = g.prior_on("K", exp(centre + spread * g.states("capacity_deviation"))[0])
+        g.density("capacity_jacobian", log(capacity * spread))
+    states, jacobian = bridges.states(latent, line, capacity)
+    left = bridges.production.left(exp(states[:-1]), bridges.catch[:-1] / capacity)
     medians = log(g.pt.concatenate([bridges.initial[None], left]))
     residuals = g.record("process_residual", (states - medians) / bridges.process_sd, "year")
     density = normal_density(residuals, 0.0, 1.0).sum() - bridges.years * log(bridges.process_sd)
     # Where nothing is left, the log is not a number, and the history is rejected.
     g.density("process", where(density > -np.inf, density + jacobian, -np.inf))
-    return states
+    return capacity, states
 
 
 def _exact_path(
-    g: "Graph", production: Production, initial: Value, catch: Value, solve_capacity: bool
+    g: "Graph", production: Production, initial: Value, catch: Value, capacity: Value
 ) -> tuple[Value, Value]:
-    if solve_capacity:
+    if capacity is None:
         final = exp(g.states("log_final_biomass"))
         path = solve_path(production, initial, catch, final_biomass=final)
         capacity = g.prior_on("K", path.capacity[0])
         jacobian = log(capacity / path.stretch)
     else:
-        capacity, jacobian = g.prior("K"), 0.0
-        path = solve_path(production, initial, catch, capacity=capacity)
+        path, jacobian = solve_path(production, initial, catch, capacity=capacity), 0.0
     g.density("feasible", where(path.exact, jacobian, -np.inf))
     return capacity, where(path.exact, log(path.depletion), np.nan)
-
-
-def _observe(g: "Graph", capacity: Value, states: Value) -> None:
-    count = g.size("series")
-    dims = ("series",) if count > 1 else ()
-    q = g.pt.stack([g.prior(name) for name in catchability_names(count)])
-    if count > 1:
-        g.record("q", q, dims)
-    power, creep = 1.0, 0.0
-    if g.has("hyperstability"):
-        power = 1 + g.data("hyperstable") * (g.prior("hyperstability") - 1)
-    if g.has("creep"):
-        creep = g.data("drifting") * g.prior("creep")
-    years_ago = np.arange(g.size("year"))[::-1, np.newaxis].astype(float)
-    sd = g.prior("observation_sd", dims)
-    g.observe(
-        "index",
-        mu=log_index(states[:, None], q, capacity, power, creep, years_ago),
-        sigma=index_sd(sd, g.data("errors")) if g.has("errors") else sd,
-    )

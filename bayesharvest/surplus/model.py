@@ -1,6 +1,5 @@
 """Surplus production through time, with or without process error."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -14,8 +13,9 @@ from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array
 from bayesharvest.surplus import latent, priors, review, stock
-from bayesharvest.surplus.equations import CURVES, log_index
+from bayesharvest.surplus.equations import CURVES
 from bayesharvest.surplus.graph import catchability_names, dynamic_graph
+from bayesharvest.surplus.observation import Observation
 from bayesharvest.surplus.series import (
     EFFORT,
     Indices,
@@ -82,7 +82,7 @@ class DynamicSurplus(Model):
 
     family = "surplus"
     trajectory = "biomass"
-    sampling = Sampling(target_accept=0.95)
+    sampling = Sampling(target_accept=0.98, tune=500)
 
     def __post_init__(self) -> None:
         require_catch_table(self.table)
@@ -144,31 +144,26 @@ class DynamicSurplus(Model):
             require_choice("fitted index", name, self.series.names)
         return np.isin(self.series.names, option).astype(float)
 
+    @cached_property
+    def _data(self) -> dict[str, Array]:
+        optional = {
+            "errors": self.series.errors,
+            "drifting": self.affected(self.drift),
+            "hyperstable": self.affected(self.hyperstability),
+        }
+        return {"catch": self.table.catch} | {k: v for k, v in optional.items() if v.any()}
+
     def specify(self) -> Spec:
-        catch, series = self.table.catch, self.series
-        chosen = self._default_priors()
-        data = {"catch": catch}
-        if series.errors.any():
-            data["errors"] = series.errors
-        if "creep" in chosen:
-            data["drifting"] = self.affected(self.drift)
-        if "hyperstability" in chosen:
-            data["hyperstable"] = self.affected(self.hyperstability)
-        capacity = Prior.parse(self.priors.get("K", chosen["K"]))
         return Spec(
             dynamic_graph,
-            coords={"year": self.table.years, "series": series.names},
-            priors=chosen,
-            observed={"index": Observed(series.values, ("year", "series"), LOGNORMAL)},
-            data=data,
-            options={
-                "curve": self.curve,
-                "spacing": latent.spacing(self),
-                # A prior with limits of its own would be a hard edge for a K that is solved.
-                "solve_capacity": capacity.support == (0, math.inf),
-            },
-            start=latent.starting_values(self, capacity),
+            coords={"year": self.table.years, "series": self.series.names},
+            priors=self._default_priors(),
+            observed={"index": Observed(self.series.values, ("year", "series"), LOGNORMAL)},
+            data=self._data,
         )
+
+    def spec(self) -> Spec:
+        return latent.with_coordinates(self, super().spec())
 
     def _default_priors(self) -> dict[str, Prior]:
         catch, series = self.table.catch, self.series
@@ -183,8 +178,8 @@ class DynamicSurplus(Model):
             "observation_sd": (True, priors.OBSERVATION_SD),
             "process_sd": (self.dynamics == "state-space", priors.PROCESS_SD),
             "shape": (self.curve == "pella", priors.SHAPE),
-            "creep": (self.affected(self.drift).any(), priors.CREEP),
-            "hyperstability": (self.affected(self.hyperstability).any(), priors.HYPERSTABILITY),
+            "creep": ("drifting" in self._data, priors.CREEP),
+            "hyperstability": ("hyperstable" in self._data, priors.HYPERSTABILITY),
             "catch_sd": (self.catch_sd > 0, Prior.fixed(self.catch_sd)),
         }
         return chosen | {name: prior for name, (used, prior) in optional.items() if used}
@@ -199,12 +194,19 @@ class DynamicSurplus(Model):
 
         return maximum_likelihood(self)
 
-    def index_terms(self, values: Mapping[str, Array]) -> tuple[Array, Array]:
-        """The power and the creep of each index, (..., series)."""
-        one = np.ones_like(values["r"])
-        power = (values.get("hyperstability", one) - 1)[..., None]
-        creep = values.get("creep", 0 * one)[..., None]
-        return 1 + power * self.affected(self.hyperstability), creep * self.affected(self.drift)
+    def observation(self, values: Mapping[str, Array]) -> Observation:
+        """How the indices measure the stock, for parameters with any leading axes."""
+
+        def spread(array: Array) -> Array:
+            return array.reshape(*values["r"].shape, 1, -1)
+
+        terms = ("observation_sd", "hyperstability", "creep")
+        return Observation.of(
+            np.log(spread(values["q"]) * spread(values["K"])),
+            {name: spread(values[name]) for name in terms if name in values},
+            self._data,
+            len(self.table.years),
+        )
 
     def quantities(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """Reference points and yearly status, for parameters with any leading axes."""
@@ -212,10 +214,8 @@ class DynamicSurplus(Model):
         names, effort = self.series.names, self.table.effort
         if EFFORT in names or (effort is None and len(names) == 1):
             at = names.index(EFFORT) if EFFORT in names else 0
-            q = values["q"][..., at] if len(names) > 1 else values["q"]
-            depletion = np.log(found["biomass_msy"] / values["K"])
-            power = self.index_terms(values)[0][..., at]
-            cpue = np.exp(log_index(depletion, q, values["K"], power, 0.0, 0.0))
+            depletion = np.log(found["biomass_msy"] / values["K"])[..., np.newaxis]
+            cpue = np.exp(self.observation(values).log_index(depletion)[..., -1, at])
             found["effort_msy"] = found["msy"] / cpue
         elif effort is not None and (fished := (effort > 0) & (self.table.catch > 0)).any():
             needed = np.log(effort[fished] / found["harvest_rate"][..., fished]).mean(axis=-1)
@@ -234,6 +234,9 @@ class DynamicSurplus(Model):
         if self.dynamics == "observation":
             return super().pointwise(draws)
         return latent.pointwise(self, draws)
+
+    def replicate(self, draws: "xr.Dataset", seed: int = 1) -> "xr.Dataset":
+        return latent.replicate(self, draws, np.random.default_rng(seed))
 
     @property
     def scoring(self) -> str:

@@ -1,0 +1,54 @@
+"""How indices measure a stock: index = q·K·P^power·exp(−creep·years ago)·exp(error).
+
+A power below 1 is hyperstability. With creep, q is the catchability of the last year. The error
+is normal, and its variance is an estimated one added to any that the table states.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesharvest.maths import Array, Value, sqrt, where
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """Terms that broadcast against (..., year, series).
+
+    ``level`` is the log index of an unharvested stock, and ``sd`` that of the log error.
+    """
+
+    level: Value
+    power: Value
+    sd: Value
+
+    @classmethod
+    def of(
+        cls, level: Value, values: Mapping[str, Value], data: Mapping[str, Value], years: int
+    ) -> "Observation":
+        """From log(q·K), and whichever parameters and data the model has."""
+        power, sd = 1.0, values["observation_sd"]
+        if "hyperstability" in values:
+            power = 1 + data["hyperstable"] * (values["hyperstability"] - 1)
+        if "creep" in values:
+            years_ago = np.arange(years - 1.0, -1, -1)[:, np.newaxis]
+            level = level - values["creep"] * data["drifting"] * years_ago
+        if "errors" in data:
+            sd = sqrt(sd**2 + data["errors"] ** 2)
+        return cls(level, power, sd)
+
+    def within(self, covered: Array) -> "Observation":
+        """The same in the cells that are ``covered``, and constants, which cost nothing, outside."""
+        terms = (self.level, 0.0), (self.power, 0.0), (self.sd, 1.0)
+        return Observation(*(where(covered, term, outside) for term, outside in terms))
+
+    def log_index(self, log_depletion: Value) -> Value:
+        """The log of each index's median."""
+        return self.level + self.power * log_depletion[..., None]
+
+    def evidence(self, logs: Value, seen: Value) -> tuple[Value, Value]:
+        """The log depletion that each year's log indices point to, and its precision."""
+        weights = seen * (self.power / self.sd**2)
+        precision = (weights * self.power).sum(axis=-1)
+        return (weights * (logs - self.level)).sum(axis=-1) / (precision + 1e-12), precision

@@ -1,0 +1,225 @@
+"""Maximum likelihood for the observation-error model, with profile limits.
+
+The search runs over r, the final biomass as a multiple of the largest catch, and any optional
+parameters, all in logs. Every such point is a stock that could have given its catches. Each
+index's catchability and variance are solved for at each point.
+"""
+
+import warnings
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.inference import Estimate, Fit
+from bayesharvest.inference.likelihoods import normal_density
+from bayesharvest.maths import Array
+from bayesharvest.regression import aicc
+from bayesharvest.surplus import review, stock
+from bayesharvest.surplus.graph import catchability_names
+from bayesharvest.surplus.search import Search
+from bayesharvest.surplus.shooting import solve_path
+
+if TYPE_CHECKING:
+    from bayesharvest.surplus.model import DynamicSurplus
+
+# Above r = 2 the yearly step is chaotic, and can fit anything.
+_RANGES = {
+    "r": (0.001, 2.0),
+    "K": (0.001, 1e5),
+    "initial_depletion": (0.01, 3.0),
+    "shape": (0.1, 10.0),
+    "hyperstability": (0.1, 5.0),
+    "creep": (np.exp(-0.2), np.exp(0.2)),
+}
+_SIZES = ("msy", "K", "effort_msy", "biomass_msy", "biomass")
+_PROFILED = ("r", "harvest_rate_msy", *_SIZES, *stock.YEARLY)
+_SHORT_INDEX = 6
+
+
+class _Likelihood:
+    """A model's likelihood at many points at once. The coordinate ``K`` is the final biomass."""
+
+    def __init__(self, model: "DynamicSurplus") -> None:
+        spec = model.spec()
+        self.model = model
+        self.fixed = {name: p.parameters[0] for name, p in spec.priors.items() if p.is_fixed}
+        self.searched = [name for name in _RANGES if name in spec.priors.keys() - self.fixed.keys()]
+        self.logs = np.log(spec.observed["index"].values)
+        self.seen = ~np.isnan(self.logs)
+        self.q = np.array(
+            [self.fixed.get(n, np.nan) for n in catchability_names(self.logs.shape[1])]
+        )
+        counts = self.seen.sum(axis=0)
+        variances = 0 if "observation_sd" in self.fixed else int((counts > 0).sum())
+        self.parameters = (
+            len(self.searched) + int((np.isnan(self.q) & (counts > 0)).sum()) + variances
+        )
+        # Beside other indices, a short one could be fitted exactly, for a boundless likelihood.
+        self.least_sd = np.where((counts < _SHORT_INDEX) & (len(counts) > 1), 0.1, 1e-3)
+
+    def values(self, points: Array) -> dict[str, Array]:
+        """Parameters, derived quantities and the negative log likelihood, ``misfit``."""
+        model, unit = self.model, self.model.table.catch.max()
+        values = {name: np.full(len(points), value) for name, value in self.fixed.items()}
+        values |= dict(zip(self.searched, np.exp(points.T), strict=True))
+        if "creep" in self.searched:
+            values["creep"] = np.log(values["creep"])
+        size = values["K"][:, np.newaxis]
+        path = solve_path(
+            stock.production_of(model.curve, values),
+            values["initial_depletion"][:, np.newaxis],
+            model.table.catch / unit,
+            **({"capacity": size / unit} if "K" in self.fixed else {"final_biomass": size}),
+            steps=12,
+        )
+        values["K"] = unit * np.where(path.exact, path.capacity, np.nan)[:, 0]
+        values["log_depletion"] = np.log(path.depletion)
+        values |= self._errors(values)
+        return values | model.quantities(values)
+
+    def _errors(self, values: dict[str, Array]) -> dict[str, Array]:
+        """Each index's best q and added SD, by weighted means and Fisher scoring."""
+        blank = np.zeros((len(values["r"]), len(self.q)))
+        unit_q = self.model.observation(values | {"q": 1 + blank, "observation_sd": blank})
+        gaps = np.where(self.seen, self.logs - unit_q.log_index(values["log_depletion"]), 0.0)
+        stated = self.model.series.errors**2
+        added = blank[:, np.newaxis] + self.fixed.get("observation_sd", 0.2) ** 2
+        for _ in range(20 if stated.any() else 1):
+            weights = self.seen / (stated + added)
+            log_q = (weights * gaps).sum(axis=1, keepdims=True) / weights.sum(1, keepdims=True)
+            log_q = np.where(np.isnan(self.q), log_q, np.log(self.q))
+            if "observation_sd" not in self.fixed:
+                excess = (weights**2 * ((gaps - log_q) ** 2 - stated)).sum(axis=1, keepdims=True)
+                added = np.fmax(excess / (weights**2).sum(1, keepdims=True), self.least_sd**2)
+        density = np.where(self.seen, normal_density(gaps, log_q, np.sqrt(stated + added)), 0.0)
+        found = {"q": np.exp(log_q), "observation_sd": np.sqrt(added)}
+        found = {name: v[:, 0, 0] if len(self.q) == 1 else v[:, 0] for name, v in found.items()}
+        return found | {"misfit": -density.sum(axis=(1, 2))}
+
+    def profiled(self, values: dict[str, Array]) -> list[str]:
+        return [name for name in dict.fromkeys([*_PROFILED, *self.searched]) if name in values]
+
+    def evaluate(self, points: Array) -> Array:
+        """The misfit, then the log of each profiled quantity, in its last year if it is yearly."""
+        values = self.values(points)
+        if "creep" in values:
+            values["creep"] = np.exp(values["creep"])
+        last = [values[name].reshape(len(points), -1)[:, -1] for name in self.profiled(values)]
+        return np.column_stack([values["misfit"], *np.log(last)])
+
+
+def maximum_likelihood(given: "DynamicSurplus") -> Fit:
+    """The point fit. It has no process error, whatever ``dynamics`` says."""
+    kept = {name: prior for name, prior in given.priors.items() if name != "process_sd"}
+    model = replace(given, dynamics="observation", priors=kept)
+    if model.catch_sd:
+        raise InputError("Maximum likelihood takes the catch as exact. Use the Bayesian method.")
+    likelihood, source = _Likelihood(model), model.table.source
+    count = int(likelihood.seen.sum())
+    if not likelihood.searched:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+    if count <= likelihood.parameters:
+        raise InputError(
+            f"{source} has {count} index values, too few for maximum likelihood of "
+            f"{likelihood.parameters} parameters. Use the Bayesian method, with priors."
+        )
+    search = Search(likelihood.evaluate, *np.log([_RANGES[n] for n in likelihood.searched]).T)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        points, _ = search.survey
+        if not len(points):
+            raise InputError(f"{source}: no stock with the fixed values could give these catches.")
+        values = likelihood.values(points[:1])
+        estimates, runaways = _estimates(likelihood, search, values)
+
+    log_likelihood = -float(values["misfit"][0]) - float(np.nansum(likelihood.logs))
+    statistics = {
+        "log_likelihood": log_likelihood,
+        "aicc": aicc(log_likelihood, likelihood.parameters, count),
+        "n": count,
+        "years": model.table.years[likelihood.seen.any(axis=1)],
+    }
+    fit = Fit.from_point(model, estimates, statistics=statistics)
+    notes = _caveats(likelihood, estimates, runaways, points[0])
+    if np.isinf(estimates["K"].estimate):
+        return fit.noting([*notes, *model.series.notes])
+    return fit.noting([*notes, *review.common_caveats(fit)], **review.status(fit))
+
+
+def _estimates(
+    likelihood: _Likelihood, search: Search, values: dict[str, Array]
+) -> tuple[dict[str, Estimate], list[str]]:
+    """The estimates, and the names of those whose best value is only the edge of the search."""
+    model, profiled = likelihood.model, likelihood.profiled(values)
+    estimates, runaways = {}, []
+    for name in model.reported():
+        if name not in profiled:
+            if name in values:
+                coords = {"series": np.array(model.series.names)} if values[name].ndim > 1 else {}
+                estimates[name] = Estimate(values[name][0], coords=coords)
+            continue
+        column, best = 1 + profiled.index(name), values[name][0]
+        limits = np.array([search.limit(column, side) for side in (-1, 1)])
+        limits = limits if name == "creep" else np.exp(limits)
+        if direction := search.runs_away(search.survey[0][0], column):
+            runaways.append(name)
+        if direction > 0 and name in _SIZES and _boundless(likelihood, search):
+            best = np.inf * best
+        if name in stock.YEARLY:
+            lower, upper = np.full((2, len(best)), np.nan)
+            lower[-1], upper[-1] = limits
+            estimates[name] = Estimate(best, lower, upper, {"year": model.table.years})
+        else:
+            estimates[name] = Estimate(best, *limits)
+    return estimates, runaways
+
+
+def _boundless(likelihood: _Likelihood, search: Search) -> bool:
+    """Whether the best stock is so large that its catches leave no mark."""
+    best = dict(zip(likelihood.searched, np.exp(search.survey[0][0]), strict=True))
+    return best.get("K", 0.0) > 0.99 * _RANGES["K"][1]
+
+
+def _caveats(
+    likelihood: _Likelihood, estimates: dict[str, Estimate], runaways: list[str], best: Array
+) -> list[str]:
+    model, notes = likelihood.model, []
+    at_best = dict(zip(likelihood.searched, np.exp(best), strict=True))
+    if np.isinf(estimates["K"].estimate):
+        notes.append(
+            "The data cannot tell the stock's size: the index does not answer to the catches, so "
+            "the likelihood rises for ever with K. There is no estimate of K or MSY."
+        )
+    elif at_best.get("K", 1.0) < 2 * _RANGES["K"][0]:
+        notes.append(
+            "The data cannot tell the stock's size: the best fit is the smallest stock that could "
+            "give the catches, and the last catch exhausts it. Do not use this fit for advice."
+        )
+    elif edges := [name for name in runaways if name in likelihood.searched and name != "K"]:
+        notes.append(
+            f"The data cannot tell {' or '.join(edges)}: the likelihood is still rising at the "
+            f"edge of the search, {', '.join(f'{n} = {estimates[n].estimate:.3g}' for n in edges)}. "
+            "These estimates, MSY among them, mark that edge. Use the Bayesian method, with priors."
+        )
+    open_ended = [
+        name
+        for name in ("msy", "r", "K")
+        if estimates[name].lower == 0 or np.isinf(estimates[name].upper)
+    ]
+    if open_ended:
+        notes.append(
+            f"The data cannot bound {', '.join(open_ended).replace('msy', 'MSY')}: a 95% profile "
+            "limit is zero or unbounded."
+        )
+    if estimates["r"].estimate > 1.5 and "r" not in runaways:
+        notes.append("With r above 1.5 the fitted stock oscillates, and may be fitting noise.")
+    unused = [name for name in model.priors if name not in likelihood.fixed]
+    if model.resilience is not None:
+        unused.append("r")
+    if model.initial_depletion != "free" and "initial_depletion" not in likelihood.fixed:
+        unused.append("initial_depletion")
+    if unused:
+        notes.append(f"Maximum likelihood does not use the prior given for {', '.join(unused)}.")
+    return notes
