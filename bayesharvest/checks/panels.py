@@ -1,7 +1,7 @@
 """Observations of any shape, laid out as series that run along one dimension."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,13 +23,15 @@ class Panel:
     steps: Array
     names: list[str]
     values: Array
+    #: For counts that divide up one sample, such as ages, the size of each cell's sample.
+    sizes: Array | None = None
 
     @classmethod
     def of(cls, data: "xr.DataArray") -> "Panel":
         dims = sorted(map(str, data.dims), key=lambda dim: dim != "year")
         places = (
             [
-                f"{dim} {label}" if data[dim].dtype.kind in "iuf" else str(label)
+                f"{dim.replace('_', ' ')} {label}" if data[dim].dtype.kind in "iuf" else str(label)
                 for label in data[dim].to_numpy()
             ]
             for dim in dims[1:]
@@ -88,4 +90,12 @@ def series(limits: Array, along: str, steps: Array) -> Estimate:
 
 def observed_panels(model: Model) -> list[Panel]:
     """Every variable of the model that has an observation."""
-    return [Panel.of(data) for data in model.observations().values() if data.notnull().any()]
+    stated, panels = model.spec().observed, []
+    for name, data in model.observations().items():
+        panel = Panel.of(data)
+        if stated[str(name)].likelihood.joint and data.dims[-1] != "year":
+            sizes = 0 * data + data.sum(data.dims[-1])
+            panel = replace(panel, sizes=Panel.of(sizes.where(sizes > 0)).values)
+        if panel.seen.any():
+            panels.append(panel)
+    return panels

@@ -112,6 +112,11 @@ def forecasts(panels: Sequence[Panel], by_year: Mapping[int, Peel]) -> list[Pred
         limits = np.full((3, *panel.values.shape), np.nan)
         for year, peel in by_year.items():
             limits[:, panel.steps == year] = peel.forecasts[panel.variable][:, np.newaxis]
+        if panel.sizes is not None:
+            # The model is told each sample's size, so on counts it would beat last year's unfairly.
+            names = [f"{name} (share of the sample)" for name in panel.names]
+            limits /= panel.sizes
+            panel = replace(panel, names=names, values=panel.values / panel.sizes)
         predicted += panel.beside(limits)
     return [item for item in predicted if np.isfinite(item.observed + item.expected.estimate).any()]
 

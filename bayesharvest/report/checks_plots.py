@@ -155,7 +155,7 @@ def _chosen(predicted: Sequence[Predicted], series: str | None) -> Predicted:
 
 def _observed(found: Predicted, review: Review, ax: "Axes | None") -> "Axes":
     name = found.name[0].upper() + found.name[1:]
-    ax = prepare(ax, found.along.capitalize(), f"{name} (as recorded)", review.converged)
+    ax = prepare(ax, found.along.capitalize(), name, review.converged)
     ax.plot(
         _places(found.expected.index),
         found.observed,

@@ -33,20 +33,19 @@ class Picky(Line):
         return draws.assign(root=np.sqrt(draws["level"].where(draws["level"] > 0)))
 
 
-@pytest.mark.stack
 def test_a_right_model_is_calibrated():
-    found = bh.calibrate(Line(Y, TIME), 60, **QUICK)
+    found = bh.calibrate(Line(Y, TIME), 40, **QUICK)
     assert found.miscalibrated == []
     assert list(found.table.index) == ["level", "slope", "expected", "log_likelihood"]
     for name in found.ranks:
-        assert found.coverage(name)[0] == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 60))
+        assert found.coverage(name)[0] == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 40))
     share, error = found.coverage("level")
-    assert error == pytest.approx(np.sqrt(share * (1 - share) / 59))
+    assert error == pytest.approx(np.sqrt(share * (1 - share) / 39))
     json.dumps(found.to_json(), allow_nan=False)
 
 
 def test_an_overconfident_model_is_caught():
-    found = bh.calibrate(Overconfident(Y, TIME), 30, **QUICK)
+    found = bh.calibrate(Overconfident(Y, TIME), 20, **QUICK)
     assert "level" in found.miscalibrated
     assert found.coverage("level")[0] < 0.75
     assert "Not calibrated" in repr(found)

@@ -91,6 +91,7 @@ def test_misfit_that_the_states_absorb_is_found_in_the_process():
     assert review["runs"].statistics["series"] == "process residual"
 
 
+@pytest.mark.slow
 def test_false_alarms_stay_rare_over_many_series_with_latent_states():
     """Tested one by one at 5%, eight series would raise an alarm in a third of these fits."""
     alarms = []
