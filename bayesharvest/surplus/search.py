@@ -78,7 +78,7 @@ class Search:
     def _descend(self, start: Array) -> Array:
         def misfit(point: Array) -> tuple[float, Array]:
             value, slopes = value_and_slopes(self.evaluate, point)
-            return np.nan_to_num(value[0], nan=_NO_FIT), slopes[:, 0]
+            return np.nan_to_num(value[0], nan=_NO_FIT), slopes[:, 0].copy()
 
         bounds, options = optimize.Bounds(self.lower, self.upper), {"ftol": 1e-12, "maxiter": 150}
         return optimize.minimize(
