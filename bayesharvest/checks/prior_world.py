@@ -47,10 +47,8 @@ def draw_world(model: Model, count: int, rng: np.random.Generator) -> PriorWorld
             missing = np.isnan(flat(values))
             # A cell that no draw has, such as growth into the first year, is merely undefined.
             broken |= _in_any_cell(missing & ~missing.all(axis=0))
-        for name, values in made.items():
-            broken |= _in_any_cell(
-                ~np.isfinite(flat(values)) & observations[name].notnull().to_numpy()
-            )
+        for name, real in observations.items():
+            broken |= _in_any_cell(~np.isfinite(flat(made[name])) & real.notnull().to_numpy())
         chosen = np.flatnonzero(~broken)
         parameters.append(draws.isel(draw=chosen))
         data.append(made.isel(draw=chosen))
