@@ -87,7 +87,8 @@ def run(arguments: Namespace) -> shared.Answer:
 
 def given_survival(arguments: Namespace) -> tuple[Prior | None, list[str]]:
     """The prior that the options state, and a note if its SD was not given."""
-    mean, sd, notes = arguments.survival, arguments.survival_sd, []
+    mean, sd = arguments.survival, arguments.survival_sd
+    notes: list[str] = []
     if mean is None:
         if sd is not None:
             raise InputError("--survival-sd needs --survival.")

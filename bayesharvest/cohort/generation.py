@@ -55,7 +55,7 @@ def draw_population(
     spread = values["recruitment_sd"][:, None] * rng.standard_normal((count, years + len(ages) - 1))
     entering = (np.log(values["typical_recruitment"])[:, None] + spread)[..., None]
     if sexes == 2:
-        both = data["open"].all(axis=1)
+        both = data["open"].prod(axis=1)
         scale = with_sampling_noise(values["harvest_sex_sd"], data["sex_variance"])
         difference = scale * _sex_deviations(rng, count, both, "male_vulnerability" in pinned)
         log_odds = log_odds + difference[..., None] * contrast
@@ -113,7 +113,7 @@ def replicate(spec: Spec, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dat
     exposed = np.where(kill.any(axis=-2, keepdims=True), kill, abundance)
     expected = expectations(list(spec.observed), values, data, abundance, kill, exposed, survival)
     total = (kill * data["counted"]).sum(axis=-2) * equations.recorded_share(values)
-    result = {"total": ((*SAMPLE, "year", "sex"), total)}
+    result: dict[str, tuple[tuple[str, ...], Array]] = {"total": ((*SAMPLE, "year", "sex"), total)}
     for name, observed in spec.observed.items():
         shape = (*total.shape[:2], *observed.values.shape)
         arguments = {key: np.broadcast_to(value, shape) for key, value in expected[name].items()}

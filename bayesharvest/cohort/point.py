@@ -60,14 +60,13 @@ def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, 
     """Abundance (year, age, sex), and what weakens it.
 
     In the last year N = K / (1 − exp(−q)), Baranov's equation. The rate 1 − exp(−q) of each age
-    and sex is pooled over the cohorts that reach the oldest age within the table.
+    and sex is pooled over the cohorts that reach the oldest age within the table. With a plus
+    group those depend on the last year too, so the two are iterated.
     """
     years, ages = kill.shape[:2]
     year, age = np.ogrid[:years, :ages]
-    earlier = np.broadcast_to(year < years - 1, (years, ages))
-    complete = earlier & (year + (ages - 1 - age) < years)
-    # Ages that no completed cohort passed through rest on the other cohorts, and so on iteration.
-    pool = np.where(complete.any(axis=0), complete, earlier)[..., None]
+    pool = ((year < years - 1) & (year + (ages - 1 - age) < years))[..., None]
+    unfinished = int((~pool.any(axis=0)).sum())
     taken = (kill * pool).sum(axis=0)
     rate, settled = np.full(kill.shape[1:], 0.3), False
     for _ in range(_MOST_ROUNDS):
@@ -78,6 +77,7 @@ def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, 
         present = (abundance * pool).sum(axis=0)
         overall = taken.sum(axis=0) / np.maximum(present.sum(axis=0), 1e-9)
         pooled = np.where(taken > 0, taken / np.maximum(present, 1e-9), overall)
+        pooled = _through_mean_ages(pooled, kill.sum(axis=0), survival, unfinished)
         if settled := np.allclose(pooled, rate, rtol=1e-9, atol=0) or pooled.min() < 1e-4:
             break
         rate = pooled
@@ -87,12 +87,28 @@ def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, 
             "does not settle above zero. Survival may be too low for the ages seen, or the years "
             "too few. Use the Bayesian method."
         )
-    if complete.any(axis=0).all():
-        return abundance, []
-    return abundance, [
-        f"No cohort passes through all {ages} ages in these {years} years, so the last year's "
-        "harvest rates rest on incomplete cohorts. Prefer the Bayesian method."
-    ]
+    weaknesses = []
+    if unfinished:
+        weaknesses.append(
+            f"No cohort passes through all {ages} ages in these {years} years, so the last "
+            "year's harvest rates assume a steady population. Prefer the Bayesian method."
+        )
+    if kill.sum() < 0.05 * abundance.sum():
+        weaknesses.append(
+            "Under 5% of the population is harvested, so abundance is nearly all inferred from "
+            "survival, and a small error in that makes a large one here."
+        )
+    return abundance, weaknesses
+
+
+def _through_mean_ages(rate: Array, kill: Array, survival: Array, unfinished: int) -> Array:
+    """Rates for the first ages, which no completed cohort had: all years' kill acts as a cohort."""
+    rate = np.maximum(rate, 1e-9)
+    alive = kill[unfinished] / rate[unfinished]
+    for age in reversed(range(unfinished)):
+        alive = kill[age] + equations.earlier_escapement(alive, survival[age])
+        rate[age] = np.divide(kill[age], alive, out=np.ones_like(alive), where=kill[age] > 0)
+    return rate
 
 
 def estimate(model: "CohortModel") -> Fit:
@@ -105,7 +121,7 @@ def estimate(model: "CohortModel") -> Fit:
     recorded = equations.recorded_share(values | _surveyed_reporting(model, harvest))
     kill = _raised(model, harvest) * (harvest.total / recorded)[:, None, :]
     ages, plus_group, warnings = harvest.ages, harvest.plus_group, _assumptions(model, values)
-    as_given = "plus" if model.harvest.plus_group else "spread"
+    as_given = "plus" if model.harvest.plus_group and not model.oldest_age else "spread"
     if plus_group and (model.older or as_given) == "spread":
         kill, note = _spread(kill, harvest, model.oldest_age)
         ages, plus_group = list(range(ages[0], ages[0] + kill.shape[1])), False
