@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesharvest.checks.display import html_result, text_table, warned
-from bayesharvest.checks.draws import flat, position
+from bayesharvest.checks.draws import flat, position, thinned
 from bayesharvest.checks.prior_world import draw_world
 from bayesharvest.checks.refits import Refit, Runner
 from bayesharvest.checks.residuals import LEVEL
@@ -201,8 +201,7 @@ def uniformity(ranks: Array) -> float:
 
 def _positions(truth: "xr.Dataset", names: Sequence[str], fit: Fit) -> dict[str, Array]:
     pairs = {name: (flat(fit.posterior[name]), flat(truth[name])) for name in names}
-    step = max(fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"] // _SCORED_DRAWS, 1)
-    scored = (fit.posterior.isel(draw=slice(None, None, step)), truth)
+    scored = (thinned(fit.posterior, _SCORED_DRAWS), truth)
     posterior_score, true_score = (flat(fit.model.pointwise(draws)).sum(axis=1) for draws in scored)
     pairs[LIKELIHOOD] = posterior_score, true_score
     rng = np.random.default_rng(fit.seed)

@@ -16,6 +16,12 @@ def flat(draws: "xr.DataArray") -> Array:
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
+def thinned(draws: "xr.Dataset", count: int) -> "xr.Dataset":
+    """About ``count`` evenly spaced draws, from all the chains."""
+    step = max(draws.sizes["chain"] * draws.sizes["draw"] // count, 1)
+    return draws.isel(draw=slice(None, None, step))
+
+
 def summed(densities: "xr.Dataset") -> Array:
     """The sum of every cell of every variable, in each draw."""
     arrays = map(flat, densities.values())

@@ -92,7 +92,7 @@ def prior_influence(
     elif kept > MOSTLY_PRIOR:
         verdict = (
             f"{part} is driven by its prior: the data moved it only {change}, and leave "
-            f"{percent(min(kept, 1))} of the prior's variance."
+            f"{percent(kept) if kept < 0.95 else 'nearly all'} of the prior's variance."
         )
         advice = (
             "Present it as an assumption and not a finding. Refit under other defensible priors, "
@@ -164,15 +164,12 @@ def power_scaling(
     if to_prior < SENSITIVE:
         verdict = f"{part} barely responds to the strength of the priors ({size})."
         return Finding("power_scaling", PASSED, verdict, statistics=figures, subject=name)
-    meaning = (
-        "The data say little about it" if to_data < SENSITIVE else "Priors and data both pull on it"
-    )
     others = _how_many(sum(value >= SENSITIVE for value in to_priors.values()), len(scores))
     return Finding(
         "power_scaling",
         FLAGGED,
         f"{part} responds to the strength of the priors ({size}), most of all that on "
-        f"'{strongest}'. {meaning}: priors of twice the weight would move it by about "
+        f"'{strongest}'. Priors of twice the weight would move it by about "
         f"{abs(pull):.1f} of its standard deviation.{others}",
         f"Be ready to defend the prior on '{strongest}', and show the advice under another one.",
         figures,

@@ -96,6 +96,6 @@ def observed_panels(model: Model) -> list[Panel]:
         if stated[str(name)].likelihood.joint and data.dims[-1] != "year":
             sizes = 0 * data + data.sum(data.dims[-1])
             panel = replace(panel, sizes=Panel.of(sizes.where(sizes > 0)).values)
-        if panel.seen.any():
+        if (panel.seen if panel.sizes is None else np.isfinite(panel.sizes)).any():
             panels.append(panel)
     return panels

@@ -79,11 +79,20 @@ def _comparable(values: Array) -> Array:
 
 
 def _prior_tests(panel: Panel, replicates: Array) -> Iterator[Test]:
-    values = _comparable(np.concatenate([panel.values[np.newaxis], replicates])[:, panel.seen])
-    p, high = _two_sided(values.mean(axis=1)[np.newaxis])
+    values = np.concatenate([panel.values[np.newaxis], replicates])
+    if panel.sizes is None:
+        values = _comparable(values[:, panel.seen])
+        level, subject = values.mean(axis=1), f"'{panel.label}'"
+    else:
+        # A sample's size is given and not predicted, so its level is its first class's share.
+        first = np.flatnonzero(np.isfinite(panel.sizes).any(axis=0))[0]
+        level = np.nanmean(values[..., first] / panel.sizes[:, first], axis=1)
+        subject = f"the share of {panel.names[first]}"
+        values = (values / panel.sizes)[:, np.isfinite(panel.sizes)]
+    p, high = _two_sided(level[np.newaxis])
     yield (
         p,
-        f"'{panel.label}' is {'higher' if high else 'lower'} than they allow",
+        f"{subject} is {'higher' if high else 'lower'} than they allow",
         "Check the units of the data and of each prior that you set, then widen those priors.",
     )
     if values.shape[1] > 2:

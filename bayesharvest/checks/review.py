@@ -28,6 +28,19 @@ CHECKS = {
     "hindcast": "Hindcast",
 }
 
+#: What a flag means, for a summary. The braces take the estimates concerned.
+_CONCERNS = {
+    "convergence": "the sampler failed",
+    "prior_predictive": "the priors do not expect these data",
+    "posterior_predictive": "the model does not reproduce the data",
+    "residual_trend": "its errors drift through time",
+    "runs": "its errors come in runs",
+    "prior_influence": "the data do not settle {}",
+    "power_scaling": "other priors would move {}",
+    "retrospective": "later data revise its estimates in one direction",
+    "hindcast": "its forecasts do not beat last year's value",
+}
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -113,13 +126,19 @@ class Review:
 
     @property
     def verdict(self) -> str:
-        """How many checks were made, and which were flagged."""
+        """How many checks were made, and what those flagged mean."""
         made = sum(finding.state != SKIPPED for finding in self.findings)
         skipped = len(self.findings) - made
         if not made:
             return "No check could be made of this fit."
-        titles = [finding.title[0].lower() + finding.title[1:] for finding in self.flagged]
-        found = f"{len(titles)} flagged: {listed(titles)}" if titles else "none flagged"
+        concerns = [
+            words.format(listed(subjects).replace("_", " "))
+            for check, words in _CONCERNS.items()
+            if (subjects := [item.subject for item in self.flagged if item.check == check])
+        ]
+        found = (
+            f"{len(self.flagged)} flagged: {'; '.join(concerns)}" if concerns else "none flagged"
+        )
         mark = "" if self.converged else f"{NOT_CONVERGED} "
         rest = f" Not checked: {skipped}." if skipped else ""
         return f"{mark}{made} check{'s' if made > 1 else ''} made, {found}.{rest}"

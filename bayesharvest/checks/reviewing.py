@@ -1,10 +1,12 @@
 """Run every check that applies to a fit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bayesharvest.checks import influence, predictive, residuals, retrospective
+from bayesharvest.checks.draws import thinned
 from bayesharvest.checks.panels import Panel, observed_panels
 from bayesharvest.checks.prior_world import PriorWorld, draw_world
 from bayesharvest.checks.refits import EXTENDED, Runner
@@ -16,6 +18,7 @@ from bayesharvest.inference.display import convergence_sentence
 from bayesharvest.inference.fit import NOT_CONVERGED
 
 _PRIOR_DRAWS, _FEWEST_PRIOR_DRAWS = 2000, 200
+_BAND_DRAWS = 1000
 _NO_DATA = "the model has no observations, so its results are its priors carried forward"
 _NO_PRIOR = "the priors almost never give a history that is possible"
 _POINT = "it needs a Bayesian fit"
@@ -57,7 +60,7 @@ def check(
     return review
 
 
-def _skip(review: Review, checks: list[str] | tuple[str, ...], reason: str) -> None:
+def _skip(review: Review, checks: Sequence[str], reason: str) -> None:
     done = {finding.check for finding in review.findings if not finding.subject}
     review.findings.extend(Finding.skipped(name, reason) for name in checks if name not in done)
 
@@ -97,7 +100,7 @@ def _check_draws(review: Review, fit: Fit, panels: list[Panel], rng: np.random.G
                 predictive.predictions(panel, panel.arrange(world.data))
             )
     found = residuals.observation_residuals(fit, panels, rng)
-    replicates = fit.model.replicate(fit.posterior, int(rng.integers(2**31)))
+    replicates = fit.model.replicate(thinned(fit.posterior, _BAND_DRAWS), int(rng.integers(2**31)))
     for panel in panels:
         evidence.predictions.extend(predictive.predictions(panel, panel.arrange(replicates)))
     review.findings.append(predictive.posterior_predictive(found, evidence.predictions))

@@ -115,7 +115,7 @@ def test_prior_share_matches_the_closed_form():
 def test_an_unidentified_parameter_is_all_prior_and_a_fixed_one_is_skipped():
     review = quick(Line(Y))
     assert review["prior_influence", "slope"].flagged
-    assert "The data say little" in review["power_scaling", "slope"].verdict
+    assert "that on 'slope'" in review["power_scaling", "slope"].verdict
     assert quick(Line(Y, priors={"slope": 0}))["prior_influence", "slope"].state == "skipped"
 
 
