@@ -46,6 +46,11 @@ def add_fitting_options(parser: ArgumentParser) -> None:
     )
     for name in ("draws", "tune", "chains"):
         parser.add_argument(f"--{name}", type=int, metavar="N", help=f"the sampler's {name}")
+    add_reading_options(parser)
+
+
+def add_reading_options(parser: ArgumentParser) -> None:
+    """The options that say how to read a table."""
     parser.add_argument(
         "--column",
         action="append",
