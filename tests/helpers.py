@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesharvest.inference.program import program_for
-from bayesharvest.inference.sampling import starting_values
+from bayesharvest.inference.sampling import starting_point, starting_values
 from bayesharvest.inference.tape.tape import split
 
 
@@ -35,6 +35,5 @@ def assert_matches_pymc(model):
     """A bayesharvest model's tape agrees with its ``pymc.Model``."""
     spec = model.spec()
     program = program_for(spec)
-    parts = program.unconstrain.run(spec.inputs(), starting_values(program, spec), 1)
-    centre = np.concatenate([part.ravel() for part in parts.values()])
+    centre = starting_point(program, spec, starting_values(program, spec))
     assert_program_matches(program, spec.inputs(), model.build(), centre, spec.jitter / 10)

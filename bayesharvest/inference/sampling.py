@@ -100,14 +100,19 @@ def starting_values(program: Program, spec: Spec) -> dict[str, Array]:
     return start
 
 
+def starting_point(program: Program, spec: Spec, start: dict[str, Array]) -> Array:
+    """Starting values as the sampler's unconstrained vector."""
+    parts = program.unconstrain.run(spec.inputs(), start, 1).values()
+    return np.concatenate([part.ravel() for part in parts])
+
+
 def sample_program(
     program: Program, spec: Spec, start: dict[str, Array], settings: Sampling, seed: int
 ) -> Sample:
     if not program.free:
         raise InputError("Every parameter is fixed, so there is nothing to estimate.")
     inputs = spec.inputs()
-    parts = program.unconstrain.run(inputs, start, 1).values()
-    centre = np.concatenate([part.ravel() for part in parts])
+    centre = starting_point(program, spec, start)
     points, statistics = nuts.run_program(program, inputs, centre, spec.jitter, settings, seed)
     free = program.constrain.run(inputs, split(points, program.unconstrained), len(points))
     return predictive.completed(program, spec, free, settings.chains), list(free), statistics
