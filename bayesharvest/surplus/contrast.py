@@ -52,7 +52,7 @@ def explain_msy_gap(first: Fit, second: Fit) -> str | None:
 
 
 def equilibrium_gap(fit: Fit) -> str | None:
-    """``explain_msy_gap`` between a fit and a quick point fit of the other kind, if there is one."""
+    """``explain_msy_gap`` between a fit and a point fit of the other kind, if there is one."""
     table = fit.model.table
     try:
         if isinstance(fit.model, DynamicSurplus):

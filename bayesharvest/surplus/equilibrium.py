@@ -70,7 +70,7 @@ class EquilibriumSurplus(Model):
     smooth: bool = field(default=False, kw_only=True)
     gulland: int = field(default=1, kw_only=True)
 
-    family = "equilibrium"
+    family = "surplus"
     sampling = Sampling(target_accept=0.98)
 
     def __post_init__(self) -> None:

@@ -72,7 +72,7 @@ class DynamicSurplus(Model):
 
     table: CatchTable
     curve: str = "schaefer"
-    dynamics: str = "state-space"  # type: ignore[assignment]
+    dynamics: str = "state-space"
     initial_depletion: Any = field(default=1.0, kw_only=True)
     resilience: str | None = field(default=None, kw_only=True)
     indices: Sequence[str] = field(default=(), kw_only=True)

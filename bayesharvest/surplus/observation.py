@@ -39,7 +39,7 @@ class Observation:
         return cls(level, power, sd)
 
     def within(self, covered: Array) -> "Observation":
-        """The same in the cells that are ``covered``, and constants, which cost nothing, outside."""
+        """The same where ``covered``, and elsewhere constants, which cost nothing."""
         terms = (self.level, 0.0), (self.power, 0.0), (self.sd, 1.0)
         return Observation(*(where(covered, term, outside) for term, outside in terms))
 

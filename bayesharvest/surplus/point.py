@@ -161,7 +161,7 @@ def _estimates(
                 estimates[name] = Estimate(values[name][0], coords=coords)
             continue
         column, best = 1 + profiled.index(name), values[name][0]
-        limits = np.array([search.limit(column, side) for side in (-1, 1)])
+        limits = search.limits(column)
         limits = limits if name == "creep" else np.exp(limits)
         if direction := search.runs_away(search.survey[0][0], column):
             runaways.append(name)
@@ -198,9 +198,10 @@ def _caveats(
             "give the catches, and the last catch exhausts it. Do not use this fit for advice."
         )
     elif edges := [name for name in runaways if name in likelihood.searched and name != "K"]:
+        reached = ", ".join(f"{name} = {estimates[name].estimate:.3g}" for name in edges)
         notes.append(
             f"The data cannot tell {' or '.join(edges)}: the likelihood is still rising at the "
-            f"edge of the search, {', '.join(f'{n} = {estimates[n].estimate:.3g}' for n in edges)}. "
+            f"edge of the search, {reached}. "
             "These estimates, MSY among them, mark that edge. Use the Bayesian method, with priors."
         )
     open_ended = [

@@ -66,7 +66,7 @@ def pooled_graph(g: "Graph", curve: str, owners: list[int], regions: list[int]) 
     g.observe(
         "cpue",
         mu=log(line_cpue(curve, a[at], b[at], g.data("effort"))),
-        sigma=(g.prior("observation_sd") * exp(noise))[at],
+        sigma=g.record("sigma", g.prior("observation_sd") * exp(noise), "territory")[at],
     )
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Screening:
-    """``correlations`` has a row for each pair of indicators, and ``trends`` one for each column."""
+    """``correlations`` has a row for each pair of indicators, and ``trends`` for each column."""
 
     correlations: "pd.DataFrame"
     trends: "pd.DataFrame"

@@ -4,7 +4,7 @@ Every function takes many points at once, (point, coordinate), and gives NaN whe
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -31,11 +31,12 @@ def value_and_slopes(function: Batch, point: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """``evaluate`` gives (point, 1 + quantity): the negative log likelihood, then log quantities."""
+    """``evaluate`` gives a row for each point: its misfit, then the log of each quantity."""
 
     evaluate: Batch
     lower: Array
     upper: Array
+    _limits: dict[int, Array] = field(default_factory=dict)
 
     @cached_property
     def survey(self) -> tuple[Array, Array]:
@@ -49,7 +50,8 @@ class Search:
             for slices in (unit.T * 10).astype(int)
             for part in range(10)
         }
-        minima = [self._descend(points[at]) for at in sorted(starts) if np.isfinite(misfit[at])]
+        ranked = sorted(starts, key=misfit.__getitem__)[: 6 * len(self.lower)]
+        minima = [self._descend(points[at]) for at in ranked if np.isfinite(misfit[at])]
         points = np.vstack([*minima, points])
         values = self.evaluate(points)
         order = np.argsort(values[:, 0])[: np.isfinite(values[:, 0]).sum()]
@@ -61,14 +63,27 @@ class Search:
         change = outward @ value_and_slopes(self.evaluate, point)[1][:, quantity]
         return int(np.sign(change)) if abs(change) > 0.5 else 0
 
-    def limit(self, quantity: int, side: int) -> float:
-        """The greatest (``side`` 1) or least (−1) log quantity within the likelihood's 95% region."""
+    def limits(self, quantity: int) -> Array:
+        """The profile limits of a log quantity, which are infinite where the data give none."""
+        values = self.survey[1]
+        for known, limits in self._limits.items():
+            for sign in (1, -1):
+                # A multiple of a quantity, or of its inverse, shares that quantity's profile.
+                if np.ptp(offset := values[:, quantity] - sign * values[:, known]) < 1e-9:
+                    return sign * limits[::sign] + offset[0]
+        self._limits[quantity] = np.array([self._limit(quantity, side) for side in (-1, 1)])
+        return self._limits[quantity]
+
+    def _limit(self, quantity: int, side: int) -> float:
+        """The greatest (``side`` 1) or least (−1) log quantity in the 95% likelihood region."""
         points, values = self.survey
         ceiling = values[0, 0] + PROFILE_DROP
         inside = values[:, 0] <= ceiling
         points, reach = points[inside], side * values[inside, quantity]
         best, furthest = points[reach.argmax()], reach.max()
         for start in np.unique([points[0], best], axis=0):
+            if self.runs_away(best, quantity) == side:
+                break
             point = self._stretch(start, quantity, side, ceiling)
             found = self.evaluate(point[np.newaxis])[0]
             if found[0] <= ceiling + 1e-4 and side * found[quantity] > furthest:
@@ -78,9 +93,10 @@ class Search:
     def _descend(self, start: Array) -> Array:
         def misfit(point: Array) -> tuple[float, Array]:
             value, slopes = value_and_slopes(self.evaluate, point)
+            # SLSQP misreads a gradient that is not contiguous in memory.
             return np.nan_to_num(value[0], nan=_NO_FIT), slopes[:, 0].copy()
 
-        bounds, options = optimize.Bounds(self.lower, self.upper), {"ftol": 1e-12, "maxiter": 150}
+        bounds, options = optimize.Bounds(self.lower, self.upper), {"ftol": 1e-10, "maxiter": 100}
         return optimize.minimize(
             misfit, start, jac=True, method="SLSQP", bounds=bounds, options=options
         ).x
@@ -107,5 +123,5 @@ class Search:
                 "fun": lambda point: ceiling - at(point)[0][0],
                 "jac": lambda point: -at(point)[1][:, 0],
             },
-            options={"ftol": 1e-8, "maxiter": 80},
+            options={"ftol": 1e-6, "maxiter": 50},
         ).x

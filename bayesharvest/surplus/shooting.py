@@ -11,6 +11,8 @@ Arrays have years along their last axis, and parameters broadcast against that.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayesharvest.maths import Value, backend, maximum, minimum, where
 from bayesharvest.surplus.equations import Production
 
@@ -61,8 +63,11 @@ def solve_path(
         if capacity is None:
             change = (solved[..., -1:] - c * final_biomass) / (cost[..., -1:] + final_biomass)
             c, solved = c + change, solved - change * cost
+        if step == steps - 1 or (xp is np and not (abs(solved - after) > 1e-8 * after).any()):
+            break
         # These bounds only guide the search. The last step is free, and is then verified.
-        after = solved if step == steps - 1 else minimum(maximum(solved, after / 4), ceiling)
+        after = minimum(maximum(solved, after / 4), ceiling)
+    after = solved
     before = xp.concatenate([first, after[..., :-1]], axis=-1)
     miss = abs(production.left(before, c * catch) - after)
     holds = (miss < _TOLERANCE * before) & (after > 0) & (c > 0)

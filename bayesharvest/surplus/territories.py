@@ -13,7 +13,7 @@ from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array
 from bayesharvest.surplus import lines, pooling
-from bayesharvest.surplus.equations import CURVES
+from bayesharvest.surplus.equations import CURVES, line_cpue
 from bayesharvest.surplus.equilibrium import AREA_UNIT, LABELS, LIMITS
 from bayesharvest.surplus.series import listed, per_effort
 from bayesharvest.tables import Records
@@ -47,7 +47,7 @@ class TerritorySurplus(Model):
     records: Records
     curve: str = "best"
 
-    family = "territories"
+    family = "surplus"
     scored_by = "season"
     sampling = Sampling(target_accept=0.95)
 
@@ -150,6 +150,17 @@ class TerritorySurplus(Model):
         return pooling.draw_states(self.spec(), values, rng)
 
     def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
+        columns, spec = self.records.columns, self.spec()
+        years, column = np.unique(columns["year"].astype(int), return_inverse=True)
+        a, b, sd = (draws[n].to_numpy()[..., spec.options["owners"]] for n in ("a", "b", "sigma"))
+        expected = line_cpue(self.chosen, a, b, spec.data["effort"])
+        residuals = np.full((*draws["a"].shape, len(years)), np.nan, dtype=np.float32)
+        with np.errstate(all="ignore"):
+            # A territory out of equilibrium shows it as a trend in these.
+            gaps = np.log(spec.observed["cpue"].values / expected) / sd
+        residuals[..., spec.options["owners"], column] = gaps
+        draws = draws.assign_coords(year=years)
+        draws["process_residual"] = ((*draws["a"].dims, "year"), residuals)
         if self.areas is None:
             return draws
         return draws.assign({f"{n}_per_area": draws[n] / self.areas for n in self.headlines})
@@ -237,7 +248,7 @@ class TerritorySurplus(Model):
         beyond = optimal.estimate > [np.nanmax(effort[each.rows]) for each in self.territories]
         if beyond.any():
             notes.append(
-                f"The optimal effort lies beyond the efforts seen in {listed(optimal.index[beyond])}"
+                f"Optimal effort lies beyond the efforts seen in {listed(optimal.index[beyond])}"
                 ", so it and MSY are extrapolations there."
             )
         if zeros := int((self.cpue == 0).sum()):

@@ -1,0 +1,165 @@
+"""``bayesharvest surplus``: MSY and stock status from catch with effort or an index."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bayesharvest.cli import shared
+from bayesharvest.errors import InputError
+from bayesharvest.surplus import (
+    DynamicSurplus,
+    EquilibriumSurplus,
+    TerritorySurplus,
+    screen_indicators,
+)
+from bayesharvest.surplus.contrast import equilibrium_gap
+from bayesharvest.surplus.equations import CURVES
+from bayesharvest.surplus.model import DYNAMICS
+from bayesharvest.surplus.priors import RESILIENCE
+from bayesharvest.surplus.series import missing_catches
+from bayesharvest.surplus.summary import findings, line_notes, territory_table
+from bayesharvest.tables import guess_kind, read_catch, read_territories, read_yearly
+
+_DYNAMIC = ("initial_depletion", "resilience", "indices", "drift", "hyperstability", "catch_sd")
+_EQUILIBRIUM = ("smooth", "gulland")
+_ONE_STOCK = ("index", "errors", "area")
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a table of year,catch,effort or year,catch,cpue…")
+    add("--model", type=str.lower, choices=CURVES, help="default schaefer, or by r² at equilibrium")
+    add(
+        "--dynamics",
+        choices=("equilibrium", *DYNAMICS),
+        help="default state-space, or observation with --method point",
+    )
+    add("--index", type=Path, metavar="FILE", help="abundance indices, joined by year")
+    add("--errors", type=Path, metavar="FILE", help="standard errors of the log indices")
+
+    add = parser.add_argument_group("dynamic models").add_argument
+    add("--initial-depletion", metavar="X|LOW:HIGH|free", help="the first year's B/K (default 1)")
+    add("--resilience", metavar="CLASS", help=f"a prior on r: {', '.join(RESILIENCE)}")
+    add("--indices", metavar="NAMES", help="the indices to fit; 'effort' is catch per effort")
+    some: dict[str, Any] = {"nargs": "?", "const": True, "metavar": "NAMES"}
+    add("--drift", **some, help="a trend in the catchability of all indices, or of these")
+    add("--hyperstability", **some, help="all indices, or these, follow a power of biomass")
+    add("--catch-sd", type=float, metavar="SD", help="the error in the log of a catch")
+
+    add = parser.add_argument_group("equilibrium curves").add_argument
+    add("--area", type=float, metavar="KM2", help="also give the optimum for each 10 km²")
+    add("--smooth", action="store_const", const=True, help="a 3-point moving average (point only)")
+    add("--gulland", type=int, metavar="YEARS", help="average effort over this many years")
+    add(
+        "--territories",
+        action="store_true",
+        help="pool territories (a territory column implies it)",
+    )
+    add("--screen", **some, help="only correlate effort indicators: all columns, or these")
+    add("--control", metavar="NAME", help="the column that --screen partials out (default area)")
+    shared.add_fitting_options(parser)
+
+
+def run(arguments: Namespace) -> shared.Answer:
+    if arguments.screen is not None:
+        return _screen(arguments)
+    _refuse(arguments, ("control",), "a fit: it belongs with --screen")
+    model, notes = _model(arguments)
+    fit = shared.run_fit(model, arguments)
+    details = findings(fit)
+    if isinstance(model, TerritorySurplus):
+        table = territory_table(fit).to_string(index=False, na_rep="", float_format="{:.2f}".format)
+        text = "\n".join([f"Read {model.records.describe()}", table, *details])
+        priors = [f"  {name}: {prior}" for name, prior in fit.priors.items()]
+        answer = shared.fit_answer(fit)
+        return replace(answer, text="\n".join([text, "Priors:", *priors]) if priors else text)
+    answer, gap = shared.fit_answer(fit, *notes, *details, *line_notes(fit)), equilibrium_gap(fit)
+    return replace(answer, warnings=[*answer.warnings, *([gap] if gap else [])])
+
+
+def _model(arguments: Namespace) -> tuple[Any, list[str]]:
+    """The model that the options describe, and what was chosen for the user."""
+    reading, dynamics = shared.reading_options(arguments), arguments.dynamics
+    settings: dict[str, Any] = {"priors": shared.given_priors(arguments)}
+    if arguments.model:
+        settings["curve"] = arguments.model
+    if arguments.territories or _has_territories(arguments.file, reading):
+        if dynamics in DYNAMICS:
+            raise InputError(
+                f"{arguments.file} holds many territories, which are pooled at equilibrium only. "
+                "For a dynamic model, pick one with --unit NAME."
+            )
+        _refuse(arguments, (*_DYNAMIC, *_EQUILIBRIUM, *_ONE_STOCK), "many territories")
+        return TerritorySurplus(read_territories(arguments.file, **reading), **settings), []
+
+    table = read_catch(arguments.file, **_given(arguments, _ONE_STOCK), **reading)
+    notes = []
+    if dynamics is None:
+        point = arguments.method == "point"
+        gaps = point and missing_catches(table).size and not _given(arguments, _DYNAMIC)
+        if _given(arguments, _EQUILIBRIUM) or gaps:
+            dynamics, why = (
+                "equilibrium",
+                "some years have no catch" if gaps else "of the averaging",
+            )
+            notes.append(f"With no --dynamics, this is an equilibrium curve, because {why}.")
+        elif point:
+            dynamics = "observation"
+            notes.append(
+                "With no --dynamics, the point method is maximum likelihood with observation "
+                "error. For the classical line, add --dynamics equilibrium."
+            )
+    if dynamics == "equilibrium":
+        _refuse(arguments, (*_DYNAMIC, "errors"), "an equilibrium curve")
+        return EquilibriumSurplus(table, **settings, **_given(arguments, _EQUILIBRIUM)), notes
+    _refuse(arguments, (*_EQUILIBRIUM, "area"), "a dynamic model")
+    if dynamics == "state-space" and arguments.method == "point":
+        raise InputError(
+            "The state-space model has no point estimator. Use --dynamics observation for "
+            "maximum likelihood, or --method bayes."
+        )
+    for name, value in _given(arguments, _DYNAMIC).items():
+        if name == "initial_depletion":
+            settings[name] = _depletion(value)
+        else:
+            settings[name] = value if name == "resilience" else _names(value)
+    return DynamicSurplus(table, dynamics=dynamics or "state-space", **settings), notes
+
+
+def _has_territories(file: Path, reading: dict[str, Any]) -> bool:
+    try:
+        return "unit" not in reading and guess_kind(file, **reading) == "territories"
+    except InputError:
+        # The catch reader will say what is wrong, in terms of what this command needs.
+        return False
+
+
+def _screen(arguments: Namespace) -> shared.Answer:
+    fitting = ("model", "dynamics", "out", "report", *_DYNAMIC, *_EQUILIBRIUM, *_ONE_STOCK)
+    _refuse(arguments, fitting, "--screen, which fits nothing")
+    table = read_yearly(arguments.file, **shared.reading_options(arguments))
+    names = () if arguments.screen is True else _names(arguments.screen)
+    screening = screen_indicators(table, names, arguments.control)
+    return shared.Answer(f"Read {table.describe()}\n{screening}", screening.to_json(), table.notes)
+
+
+def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _refuse(arguments: Namespace, names: tuple[str, ...], what: str) -> None:
+    for name in _given(arguments, names):
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {what}.")
+
+
+def _names(value: Any) -> Any:
+    return tuple(part.strip() for part in value.split(",")) if isinstance(value, str) else value
+
+
+def _depletion(text: str) -> Any:
+    try:
+        numbers = [float(part) for part in text.split(":", 1)]
+    except ValueError:
+        return text
+    return numbers if len(numbers) == 2 else numbers[0]

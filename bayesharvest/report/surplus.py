@@ -1,0 +1,93 @@
+"""The report's section on a surplus-yield fit."""
+
+from functools import partial
+
+from bayesharvest.inference import Fit
+from bayesharvest.report import surplus_plots as plots
+from bayesharvest.report.blocks import Figure, Listing, Section
+from bayesharvest.report.style import plot_series
+from bayesharvest.surplus import DynamicSurplus, TerritorySurplus
+from bayesharvest.surplus.contrast import equilibrium_gap
+from bayesharvest.surplus.review import QUADRANTS
+from bayesharvest.surplus.summary import findings, line_notes, territory_table
+
+_COURTOIS = (
+    "Courtois & Jolicoeur (1993). The use of Schaefer's and Fox's surplus-yield models to "
+    "estimate optimal moose harvest and hunting effort. Alces 29:149–162."
+)
+_PRODUCTION = {
+    "schaefer": "r·B·(1 − B/K)",
+    "fox": "r·B·ln(K/B)",
+    "pella": "r/(m−1)·B·(1 − (B/K)^(m−1))",
+}
+_LINES = (
+    "At equilibrium, catch per effort is a − b·effort (Schaefer) or exp(a − b·effort) (Fox). "
+    "A territory is overharvested if the mean effort of its last three seasons is above the "
+    "optimum while their mean harvest is below MSY."
+)
+
+
+def section(fit: Fit) -> Section:
+    """What a fit of this family says, for a manager."""
+    sentences = findings(fit)
+    if isinstance(fit.model, TerritorySurplus):
+        pooled = (
+            "MSY for each unit of area, and the decline in catch per effort, vary lognormally "
+            "among regions and among the territories of a region."
+        )
+        return Section(
+            "Sustainable yield by territory",
+            answer=sentences,
+            figures=[Figure("MSY and recent harvest.", partial(plots.plot_territories, fit))],
+            tables=[Listing("Status of each territory", territory_table(fit))],
+            methods=[_LINES, pooled] if fit.method == "bayes" else [_LINES],
+            references=[_COURTOIS],
+        )
+    caveats = [gap] if (gap := equilibrium_gap(fit)) else []
+    if isinstance(fit.model, DynamicSurplus):
+        return _dynamic(fit, sentences, caveats)
+    return Section(
+        fit.model.title,
+        answer=sentences,
+        caveats=caveats,
+        text=line_notes(fit),
+        figures=[Figure("Harvest against effort.", partial(plots.plot_yield_curve, fit))],
+        methods=[_LINES],
+        references=[_COURTOIS],
+    )
+
+
+def _dynamic(fit: Fit, answer: list[str], caveats: list[str]) -> Section:
+    import pandas as pd
+
+    model, tables = fit.model, []
+    figures = [
+        Figure(caption, partial(draw, fit, *names))
+        for caption, draw, *names in (
+            ("Biomass, and what each index says of it.", plots.plot_index_fit),
+            ("Kobe plot: the stock's track, and its status in the last year.", plots.plot_kobe),
+            ("Catches above the curve drew the stock down.", plots.plot_production_curve),
+            ("Biomass against that at MSY.", plot_series, "b_over_bmsy"),
+            ("Harvest rate against that at MSY.", plot_series, "f_over_fmsy"),
+        )
+    ]
+    if "kobe" in fit.statistics:
+        rows = [(QUADRANTS[name], share) for name, share in fit.statistics["kobe"].items()]
+        frame = pd.DataFrame(rows, columns=["The stock is", "Probability"])
+        tables.append(Listing(f"Status in {fit.statistics['status_year']}", frame))
+    error = "a lognormal process error" if model.dynamics == "state-space" else "no process error"
+    method = (
+        f"Each year biomass B gains {_PRODUCTION[model.curve]} and loses the catch, with {error}. "
+        "Each index measures biomass with a lognormal error. F is the catch as a share of the "
+        "biomass at the start of its year. Reference points are those of the curve without noise."
+    )
+    if fit.method == "point":
+        method += " The fit is by maximum likelihood, with 95% profile limits."
+    return Section(
+        model.title,
+        answer=answer,
+        caveats=caveats,
+        figures=figures if "status" in fit.statistics else [],
+        tables=tables,
+        methods=[method],
+    )
