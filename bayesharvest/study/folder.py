@@ -119,6 +119,7 @@ class Folder:
             private = PRIVATE in PurePosixPath(name).parts
             if self._is_altered(name) and not private:
                 warnings.append(f"{path} is from an earlier run. It was edited, so it is kept.")
+                self._current[name] = min(self._digests[name])
                 continue
             path.unlink()
             if not private:

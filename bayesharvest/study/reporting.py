@@ -1,10 +1,12 @@
 """The last stage: one page from all the others, and the short answer that opens it."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from bayesharvest.report.blocks import Section
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
+from bayesharvest.surplus import explain_msy_gap
 
 REPORT = "report.html"
 
@@ -34,6 +36,9 @@ class Reporting(Stage):
             for stage in stages
             if stage.group != "fits"
         }
+        gaps = [gap for pair in combinations(fits.values(), 2) if (gap := explain_msy_gap(*pair))]
+        if gaps:
+            sections[self.name] = Section("Why the two MSYs differ", caveats=gaps[:1], text=gaps)
         leading = {name: fit for name, fit in fits.items() if name in self.headline}
         page = render(
             fits, title=self.title, sections=list(sections.values()), notes=self.notes, lead=leading
