@@ -59,18 +59,18 @@ def basis_data(curve: Curve, series: Series, *, exact: bool) -> dict[str, Array]
 def along_basis(
     curve: Curve, data: Values, values: Values, deviation: Value, unit: Value
 ) -> tuple[Value, Value]:
-    """The states for these ``unit`` deviations, and the terms of the log Jacobian.
+    """The shift of the states for these ``unit`` deviations, and the terms of the log Jacobian.
 
-    ``deviation`` is each year's process deviation when the states are at ``Series.guess``.
+    ``deviation`` is each year's process deviation before that shift.
     """
-    slope, terms = curve.slope(data["typical"], values), data["from_process"]
+    slope, terms = curve.slope(values["typical"], values), data["from_process"]
     variance = values["sigma"] ** 2
     precision = (
         data["from_observation"] + (terms[0] + slope * (terms[1] + slope * terms[2])) / variance
     )
     pull = (deviation @ data["pull"] + slope * (deviation @ data["pull_tilt"])) / variance
     shift = (unit / sqrt(precision) - pull / precision) @ data["basis"]
-    return data["guess"] + shift, -0.5 * log(precision)
+    return shift, -0.5 * log(precision)
 
 
 def error_chain(series: Series) -> dict[str, Array]:

@@ -25,7 +25,11 @@ def growth_graph(
     for (name, dim), needed in zip(IMPUTED.items(), ("gap_year", "lag_spread"), strict=True):
         if needed in data:
             values[name] = g.standard_normal(name, dim)
-    values = with_curve(curve, values, data)
+    state = data["guess"]
+    if "scaling" in data:
+        values["scale_deviation"] = g.standard_normal("scale_deviation")
+        state = state + data["scaling"] * values["scale_deviation"]
+    values, scaled = with_curve(curve, values, data), state
     variance = data.get("error_variance", 0.0) + values.get("observation_sigma", 0.0) ** 2
 
     def process(state: Value) -> tuple[Value, Value, Value]:
@@ -33,12 +37,12 @@ def growth_graph(
         mean, sd = expectation(curve, lag, data, values, escapement, positions)
         return log(escapement + data["harvest"]), mean, sd
 
-    state = data["guess"]
     log_abundance, mean, sd = process(state)
     if "latent" in data:
         unit = g.states("state_deviation", "state")
         if "basis" in data:
-            state, jacobian = along_basis(curve, data, values, log_abundance - mean, unit)
+            shift, jacobian = along_basis(curve, data, values, log_abundance - mean, unit)
+            state = scaled + shift
         else:
             state, jacobian = smoothed(g.pt, curve, lag, data, values, variance, unit)
         g.density("change_of_variables", jacobian - 0.5 * data["padding"] * unit**2)
@@ -49,9 +53,8 @@ def growth_graph(
     g.record("log_escapement", state, "year")
 
     if "carry" in data:
-        g.observe(
-            observed, mu=state + (data["guess"] - state) @ data["carry"], sigma=sqrt(variance)
-        )
+        error = scaled - state
+        g.observe(observed, mu=data["guess"] - error + error @ data["carry"], sigma=sqrt(variance))
     elif "error_variance" in data:
         g.observe(observed, mu=log_abundance, sigma=sqrt(variance))
     else:

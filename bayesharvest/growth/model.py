@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from bayesharvest.growth.series import (
     counted_years,
     covariate_columns,
     refuse,
+    split_scale,
 )
 from bayesharvest.growth.smoother import smoother_data
 from bayesharvest.growth.stock import ReconstructedStock
@@ -55,7 +56,7 @@ class GrowthModel(Model):
 
     family = "growth"
     trajectory = "abundance"
-    sampling = Sampling(tune=500, target_accept=0.9)
+    sampling = Sampling(tune=400, target_accept=0.96)
     #: The key of the curve in ``equations.CURVES``, the model's name, and g(S) in print.
     form: ClassVar[str]
     name: ClassVar[str]
@@ -157,9 +158,9 @@ class GrowthModel(Model):
         harvest = np.nan_to_num(given)
         offset = 0 * harvest if self.correlated else harvest
         observed = self.substitutes.get(self.observed_name, recorded - (harvest - offset))
-        covariance = np.zeros((len(years), len(years)))
+        scaling, covariance = np.zeros(len(years)), np.zeros((len(years), len(years)))
         if self.correlated:
-            covariance = np.asarray(getattr(table, "covariance"))  # noqa: B009
+            scaling, covariance = split_scale(cast(Any, table).covariance)
         elif self.has_standard_errors:
             covariance = count_covariance(table, years)
         records, covariates = covariate_columns(self.covariates, years)
@@ -170,6 +171,7 @@ class GrowthModel(Model):
             offset=offset,
             harvest=harvest,
             harvest_known=~np.isnan(given),
+            scaling=scaling,
             covariance=covariance,
             records=records,
             covariates=covariates,

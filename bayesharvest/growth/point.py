@@ -67,11 +67,14 @@ def least_squares(model: "GrowthModel") -> Fit:
 
     effects = slice(1 + len(shape), None)
     values = {"growth": regression.intercept, "density": best[0], "theta": best[1]}
-    values |= {"reference": series.typical, "sigma": math.sqrt(regression.variance)}
+    values |= {"reference": series.typical, "typical": series.typical}
+    values["sigma"] = math.sqrt(regression.variance)
     slopes = regression.coefficients[effects]
     found = quantities(model, values | {"effect_per_sd": slopes})
     region = _confidence_region(model, steps, x, best, regression)
-    reach = quantities(model, region | {"effect_per_sd": slopes}) | {"theta": region["theta"]}
+    reach = quantities(model, values | region | {"effect_per_sd": slopes}) | {
+        "theta": region["theta"]
+    }
     estimates = {
         name: Estimate(float(value), reach[name].min(), reach[name].max())
         for name, value in (found | {"theta": best[1]}).items()
@@ -173,7 +176,6 @@ def _confidence_region(
     design = np.column_stack([np.ones(len(x)), steps.covariates])
     leeway = np.sqrt(np.maximum(spare[inside], 0.0) * np.linalg.inv(design.T @ design)[0, 0])
     return {
-        "reference": model.series.typical,
         "growth": np.concatenate([growth[inside] - leeway, growth[inside] + leeway]),
         "density": np.tile(density[inside], 2),
         "theta": np.tile(np.broadcast_to(theta, inside.shape)[inside], 2),

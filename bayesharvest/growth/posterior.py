@@ -42,7 +42,10 @@ def shaped(draws: "xr.Dataset", values: Array, dim: str | None = None) -> tuple[
 
 def parameters(model: "GrowthModel", draws: "xr.Dataset") -> dict[str, Any]:
     """The sampled parameters, as the process reads them."""
-    names = [*model.default_priors(), *(name for name in IMPUTED if name in draws)]
+    names = [
+        *model.default_priors(),
+        *(name for name in (*IMPUTED, "scale_deviation") if name in draws),
+    ]
     values = {name: flat(draws, name) for name in names}
     return with_curve(model.curve, values, process_data(model.series))
 
@@ -50,7 +53,7 @@ def parameters(model: "GrowthModel", draws: "xr.Dataset") -> dict[str, Any]:
 def quantities(model: "GrowthModel", values: Values) -> dict[str, Array]:
     """What is reported of the growth curve, in the data's own units."""
     curve, series = model.curve, model.series
-    typical = np.array(series.typical)
+    typical = np.asarray(values["typical"])
     found = reference_points(curve, values)
     found["harvest_rate_steady"] = steady_harvest_rate(curve.log_growth(typical, values))
     if model.regulated:
@@ -132,6 +135,8 @@ def possible_histories(
         for name, dim in IMPUTED.items():
             if dim in spec.coords:
                 drawn[name] = rng.standard_normal((size, len(spec.coords[dim])))
+        if model.correlated:
+            drawn["scale_deviation"] = rng.standard_normal(size)
         drawn |= model.draw_states(drawn, rng)
         possible = np.isfinite(drawn["log_escapement"]).all(axis=1)
         batches.append({name: value[possible] for name, value in drawn.items()})
@@ -156,7 +161,8 @@ def new_observations(model: "GrowthModel", draws: "xr.Dataset", rng: np.random.G
         pinned = series.linked & np.isclose(abundance, series.observed, rtol=1e-12, atol=0)
         return np.where(pinned, np.exp(mean + sd * noise), abundance)
     if model.correlated:
-        return escapement * np.exp(noise @ np.linalg.cholesky(series.covariance).T)
+        remainder = noise @ np.linalg.cholesky(series.covariance).T
+        return escapement * np.exp(remainder - series.scaling * values["scale_deviation"])
     variance = np.diag(series.covariance) + values.get("observation_sigma", 0.0) ** 2
     return abundance * np.exp(np.sqrt(variance) * noise)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesharvest.growth.equations import Curve
 from bayesharvest.growth.series import Series
-from bayesharvest.maths import Array, Value, log, sqrt, where
+from bayesharvest.maths import Array, Value, exp, log, sqrt, where
 
 Values: TypeAlias = Mapping[str, Value]
 
@@ -34,6 +34,8 @@ def process_data(series: Series) -> dict[str, Array]:
         "linked": series.linked,
         "fresh_start": np.log(escapement + series.harvest),
     }
+    if series.scaling.any():
+        data["scaling"], data["mean_scaling"] = series.scaling, series.scaling.mean()
     if series.records:
         data["covariates"] = np.nan_to_num(series.covariates).T
     if years.size:
@@ -48,7 +50,10 @@ def process_data(series: Series) -> dict[str, Array]:
 
 def with_curve(curve: Curve, values: Values, data: Values) -> dict[str, Value]:
     """``values`` with the curve's four parameters, whichever of them were given priors."""
-    theta = values.get("theta", 1.0)
+    theta, typical = values.get("theta", 1.0), data["typical"]
+    if "scaling" in data:
+        typical = typical * exp(data["mean_scaling"] * values["scale_deviation"])
+    values = {**values, "typical": typical}
     if "K" in values:
         return {**values, **curve.textbook(values["r"], values["K"], theta)}
     growth = values["growth"] if "growth" in values else values["r"]
@@ -60,7 +65,7 @@ def with_curve(curve: Curve, values: Values, data: Values) -> dict[str, Value]:
         level = _mean(shape)
         density = density * sqrt(_mean((data["span"] - 1) ** 2) / _mean((shape - level) ** 2))
         growth = growth - density * level
-    anchored = {"reference": data["typical"], "growth": growth, "density": density, "theta": theta}
+    anchored = {"reference": typical, "growth": growth, "density": density, "theta": theta}
     return {**values, **anchored}
 
 
@@ -84,7 +89,10 @@ def crowding(data: Values, values: Values, lagged: Value) -> Value:
     """The escapement that slows each year's growth, imputed where a lag reaches an unknown one."""
     if "lag_unknown" not in data:
         return lagged
-    imputed = data["lag_centre"] + values["lag_deviation"] @ data["lag_spread"]
+    imputed = (
+        data["lag_centre"] * values["typical"] / data["typical"]
+        + values["lag_deviation"] @ data["lag_spread"]
+    )
     return where(data["lag_unknown"] > 0, imputed, lagged)
 
 
@@ -130,4 +138,4 @@ def run_forward(
 
 
 def _one_year(name: str, value: Array, year: int) -> Array:
-    return value if name in ("typical", "span", "gap_covariate") else value[..., [year]]
+    return value if name in ("span", "gap_covariate") or not value.ndim else value[..., [year]]

@@ -16,7 +16,6 @@ from bayesharvest.growth.series import Series
 from bayesharvest.maths import Array, Value, exp, log, sqrt
 
 _NEWTON_STEPS = 1
-_LONGEST_STEP = 1.0
 
 
 def smoother_data(series: Series) -> dict[str, Array]:
@@ -61,7 +60,7 @@ def smoothed(
         if newton:
             # Far from the data a full step could overflow.
             step = _substitute(pt, lag + 1, links, centres)
-            state = state + _LONGEST_STEP * pt.tanh(step / _LONGEST_STEP)
+            state = state + pt.tanh(step)
     shift = _substitute(pt, lag + 1, links, centres + unit / sqrt(pivots))
     return state + shift, -0.5 * log(pivots)
 
