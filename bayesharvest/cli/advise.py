@@ -7,6 +7,7 @@ from bayesharvest.cli.simulate import (
     BELOW_HELP,
     add_policies,
     add_simulation_options,
+    answer,
     load_fits,
     simulation_options,
 )
@@ -54,5 +55,4 @@ def run(arguments: Namespace) -> Answer:
         from bayesharvest.report.policy import advice_section
 
         write_report(arguments.report, {}, sections=[advice_section(advice)])
-    data = advice.to_json() if arguments.json else {}
-    return Answer(advice.page().text(), data, advice.warnings, advice.converged)
+    return answer(advice, advice.page(), arguments)

@@ -8,8 +8,10 @@ from typing import Any
 from bayesharvest.cli.shared import Answer, add_seed
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, load
-from bayesharvest.policy import Environment, Manager, parse_policies, simulate
+from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.policy import Advice, Environment, Manager, Outlook, parse_policies, simulate
 from bayesharvest.policy.conditions import COVARIATE_SOURCES, FORECASTS
+from bayesharvest.policy.display import Page
 from bayesharvest.policy.models import read_weights
 from bayesharvest.policy.outlook import read_threshold
 from bayesharvest.policy.rules import RULES
@@ -57,8 +59,13 @@ def run(arguments: Namespace) -> Answer:
 
         write_report(arguments.report, {}, sections=[outlook_section(outlook)])
     page = outlook.explained(outlook.page())
-    data = outlook.to_json() if arguments.json else {}
-    return Answer(page.text(), data, outlook.warnings, outlook.converged)
+    return answer(outlook, page, arguments)
+
+
+def answer(result: Outlook | Advice, page: Page, arguments: Namespace) -> Answer:
+    text = page.text() if result.converged else f"{NOT_CONVERGED}\n{page.text()}"
+    data = result.to_json() if arguments.json else {}
+    return Answer(text, data, result.warnings, result.converged)
 
 
 def add_policies(parser: ArgumentParser, *, required: bool) -> None:

@@ -10,6 +10,9 @@ from bayesharvest.policy.experiment import Experiment, Tally
 from bayesharvest.policy.rules import Policy, SuccessFeedback, YoungFeedback
 from bayesharvest.wording import percent
 
+#: The share of replicates at the ceiling from which the user is told.
+OFTEN = 0.01
+
 
 def require_suited(experiment: Experiment, policies: Sequence[Policy]) -> None:
     """Refuse a rule or a condition that a model cannot serve."""
@@ -65,7 +68,7 @@ def cautions(experiment: Experiment, policies: Sequence[Policy], tally: Tally) -
                 "its yields depend on the horizon and none is a maximum sustainable yield."
             )
     capped = tally.reached_ceiling.mean(axis=-1)
-    if capped.max() >= 0.01 and experiment.environment.ceiling is None:
+    if capped.max() >= OFTEN and experiment.environment.ceiling is None:
         found.append(
             f"Under {policies[capped.argmax()].label}, {percent(capped.max())} of the replicates "
             "grew far past any known population and were held at a ceiling, which mean yields "

@@ -16,7 +16,7 @@ from bayesharvest.policy.conditions import Environment, Manager
 from bayesharvest.policy.custom import CustomRule
 from bayesharvest.policy.models import Candidate, allocate
 from bayesharvest.policy.projection import Block, Year, scaled
-from bayesharvest.policy.rules import Policy, Quota, stack, stacking_key
+from bayesharvest.policy.rules import Policy, stack, stacking_key
 
 # Replicates get their random numbers in runs of this length, so changing it changes results.
 _RUN = 1000
@@ -238,6 +238,3 @@ def _slabs(policies: Sequence[Policy], most: int) -> list[list[int]]:
 def _cores() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(usable or 1, 4)
-
-
-NO_HARVEST = Quota(0.0)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _YEARS_FIXED, _YEARS_A_DRAW = 1_000_000, 4_000
+_ENDS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +35,7 @@ class ForecastValue(Displayed):
     forecasts: Mapping[str, Any]
     years: int
     below: float
+    autocorrelation: float
     #: Yearly averages, (escapement, forecast, draw, pair of chains).
     chains: Mapping[str, Array]
     #: The results of ``escapement_moments``.
@@ -75,8 +77,12 @@ class ForecastValue(Displayed):
 
     @property
     def warnings(self) -> list[str]:
-        fixed = "The parameters are taken as known, so these figures have no posterior interval."
-        return [*self.model.warnings, *([] if self.has_posterior else [fixed])]
+        found = list(self.model.warnings)
+        if not self.has_posterior:
+            found.append("The parameters are taken as known, so there is no posterior interval.")
+        if self.autocorrelation:
+            found.append("The delta method assumes independent years. Go by the simulation.")
+        return found
 
     def estimate(self, name: str, *, approximate: bool = False) -> Estimate:
         """An outcome by escapement and forecast: its posterior median and 95% interval."""
@@ -187,9 +193,6 @@ class ForecastValue(Displayed):
         return list(self.forecasts).index(forecast)
 
 
-_ENDS = ("", "_lower", "_upper")
-
-
 def _interval(estimate: float, lower: float, upper: float) -> str:
     return interval(estimate, lower, upper) if upper > lower else number(estimate)
 
@@ -247,7 +250,9 @@ def value_of_forecast(
         name: np.array([[np.broadcast_to(each[name], draws) for each in row] for row in moments])
         for name in moments[0][0]
     }
-    return ForecastValue(growth, np.array(targets), forecasts, years, below, chains, approximate)
+    return ForecastValue(
+        growth, np.array(targets), forecasts, years, below, autocorrelation, chains, approximate
+    )
 
 
 def _numbers(what: str, given: Any, **bounds: float) -> list[float]:

@@ -299,7 +299,7 @@ class Outlook(Displayed):
             heading: outcome.text()
             for heading, outcome in zip(headings, self.outcomes().values(), strict=True)
         }
-        if self.tally.reached_ceiling.any() or not self.bounded:
+        if self.tally.reached_ceiling.mean(axis=-1).max() >= cautions.OFTEN or not self.bounded:
             columns["Median yield"] = Outcome(self.yield_range.estimate).text()
         lead = [f"Risk is the probability of {self.event()}. ± is Monte Carlo error."]
         return Page(lead, columns, self.assumptions())

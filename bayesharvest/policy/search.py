@@ -10,12 +10,12 @@ import numpy as np
 from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.policy.advice import OBJECTIVES, Advice
 from bayesharvest.policy.conditions import Environment, Manager
-from bayesharvest.policy.experiment import NO_HARVEST, Experiment, Tally
+from bayesharvest.policy.experiment import Experiment, Tally
 from bayesharvest.policy.grids import SEARCHED, finer_grid, first_grid, lines
 from bayesharvest.policy.models import Models
 from bayesharvest.policy.outlook import Outlook, read_threshold
 from bayesharvest.policy.parsing import Policies, parse_policies
-from bayesharvest.policy.rules import Policy
+from bayesharvest.policy.rules import Policy, Quota
 from bayesharvest.policy.simulation import REPLICATES, plan, read_design, run
 
 _REFINEMENTS = 3
@@ -68,7 +68,7 @@ def advise(
     outlook = run(experiment, parse_policies([*searched, *given]), threshold)
     if objective == "auto":
         objective = "median" if _runs_away(outlook, risk) else "mean"
-    advice = Advice(outlook, risk, objective, run(experiment, [NO_HARVEST], threshold))
+    advice = Advice(outlook, risk, objective, run(experiment, [Quota(0)], threshold))
     for _ in range(_REFINEMENTS):
         finer = _finer(advice, searched)
         if finer:
