@@ -46,7 +46,7 @@ class Production:
         ``left`` is concave, so Newton's steps close in from below and exclude nothing feasible.
         """
         depletion = catch = catch + 1e-12
-        for _ in range(3):
+        for _ in range(4):
             depletion = depletion - self.left(depletion, catch) / self.slope(depletion)
         return depletion
 
