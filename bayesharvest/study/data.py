@@ -1,6 +1,6 @@
 """The ``[data.NAME]`` tables of a study file: which reader, which file, and which units."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
@@ -11,22 +11,26 @@ from bayesharvest.study.entry import Entry, parameters_of
 from bayesharvest.tables import Table, list_units
 from bayesharvest.tables.options import ReadOptions
 
-FAMILIES = ("cohort", "growth", "surplus", "matrix", "community")
 _BUNDLED = "bundled:"
 # Their rows from many places make one table, so a unit column does not divide them.
 _POOLED = ("territories",)
 
 
-def exported(*subpackages: str) -> dict[str, Any]:
-    """The public names of these subpackages."""
-    modules = (import_module(f"bayesharvest.{name}") for name in subpackages)
-    return {name: getattr(module, name) for module in modules for name in module.__all__}
+def exported() -> Iterator[tuple[str, Any]]:
+    """The public names of the tables and the families, importing no more than is asked for."""
+    for subpackage in ("tables", "cohort", "growth", "surplus", "matrix", "community"):
+        module = import_module(f"bayesharvest.{subpackage}")
+        yield from ((name, getattr(module, name)) for name in module.__all__)
 
 
 def readers() -> dict[str, Callable[..., Table]]:
     """Every public ``read_KIND``, by its kind."""
-    public = exported("tables", *FAMILIES)
-    return {name[5:]: value for name, value in public.items() if name.startswith("read_")}
+    return {name[5:]: value for name, value in exported() if name.startswith("read_")}
+
+
+def reader(kind: str) -> Any:
+    """The public ``read_KIND``, or None."""
+    return next((value for name, value in exported() if name == f"read_{kind}"), None)
 
 
 @dataclass(frozen=True)
@@ -43,12 +47,12 @@ class DataSource:
     @classmethod
     def parse(cls, entry: Entry, folder: Path) -> "DataSource":
         if "kind" not in entry.values:
-            entry.allow(
-                ["kind", "file", *(k for r in readers().values() for k in parameters_of(r))]
-            )
+            keys = (key for read in readers().values() for key in parameters_of(read))
+            entry.allow(["kind", "file", *keys])
         kind = entry.get("kind", str)
-        entry.choose("kind", kind, readers(), "a kind of table")
-        parameters = parameters_of(readers()[kind], skip=1)
+        if reader(kind) is None:
+            entry.choose("kind", kind, readers(), "a kind of table")
+        parameters = parameters_of(reader(kind), skip=1)
         entry.allow(["kind", "file", *parameters])
         options = entry.arguments(parameters)
         further = [name for name in options if "PathLike" in str(parameters[name].annotation)]
@@ -69,7 +73,7 @@ class DataSource:
         """The table, named without its folder so that results are the same wherever it lies."""
         options = self.options if unit is None else {**self.options, "unit": unit}
         with self.entry.blamed():
-            table = readers()[self.kind](self.file, **options)
+            table = reader(self.kind)(self.file, **options)
         notes = tuple(map(self._shorten, table.notes))
         return replace(table, source=self._shorten(table.source), notes=notes)
 

@@ -112,7 +112,7 @@ def read_deciding(
     """The stage of a ``[policies.NAME]`` or an ``[advice.NAME]`` table."""
     parameters = parameters_of(simulate if kind is Simulating else advise, 1, ("workers",))
     entry.allow(["from", "title", *parameters])
-    options = entry.arguments(parameters) | {"seed": seed}
+    options: dict[str, Any] = entry.arguments(parameters) | {"seed": seed}
     if "policies" in options:
         options["policies"] = entry.texts("policies")
     usable = {k: v for k, v in stages.items() if isinstance(v, Fitting | Comparing)}

@@ -13,9 +13,7 @@ from bayesharvest.errors import InputError
 from bayesharvest.files import require_writable, write_atomically
 from bayesharvest.growth import Ricker
 from bayesharvest.inference import Prior
-from bayesharvest.matrix.reading import read_structured
-from bayesharvest.study.data import readers
-from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus, TerritorySurplus
+from bayesharvest.study.data import reader
 from bayesharvest.tables import guess_kind, list_units
 from bayesharvest.tables.options import ReadOptions
 
@@ -55,7 +53,7 @@ def draft_study(
     given = {key: value for key, value in given.items() if value is not None}
     units = [] if "unit" in given else list_units(table, **options)
     errors = []
-    for unit in units or [None]:
+    for unit in units or [""]:
         try:
             found = _survey(table, given | ({"unit": unit} if unit else {}), survival)
             break
@@ -85,6 +83,9 @@ def draft_study(
 
 def _survey(file: Path, options: Mapping[str, Any], survival: Any) -> dict[str, Any]:
     """What the template needs, from a model that is built here to show that the table suits it."""
+    from bayesharvest.matrix.reading import read_structured
+    from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus, TerritorySurplus
+
     common: Any = {
         key: value for key, value in options.items() if key in ReadOptions.__annotations__
     }
@@ -98,7 +99,7 @@ def _survey(file: Path, options: Mapping[str, Any], survival: Any) -> dict[str, 
         model = read_structured(file, common, {})
         name = type(model).__name__
         return {"kind": _STRUCTURED[name], "model": name, "read": model.tables()[0].describe()}
-    table: Any = readers()[kind](file, **options)
+    table: Any = reader(kind)(file, **options)
     found = {"kind": kind, "read": table.describe()}
     if kind == "territories":
         return found | {"model": type(TerritorySurplus(table)).__name__}

@@ -1,7 +1,7 @@
 """The ``[models.NAME]`` tables of a study file, and the stage that fits one."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,11 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.errors import InputError, require_whole
+from bayesharvest.errors import InputError, require_whole, suggestion
 from bayesharvest.growth import ReconstructedStock
 from bayesharvest.inference import Fit, Model, Sampling
-from bayesharvest.matrix import HarvestMortality
-from bayesharvest.study.data import FAMILIES, exported
+from bayesharvest.study.data import exported
 from bayesharvest.study.entry import Entry, StudyFileError, alternatives, parameters_of
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
@@ -60,16 +59,11 @@ def fit_file(fit: Fit) -> bytes:
         return path.read_bytes()
 
 
-def model_classes() -> dict[str, type[Model]]:
+def model_classes() -> Iterator[type[Model]]:
     """Every model that a study can name."""
-    return {
-        name: value
-        for name, value in exported(*FAMILIES).items()
-        if isinstance(value, type)
-        and issubclass(value, Model)
-        and not inspect.isabstract(value)
-        and not name.endswith("GrowthModel")
-    }
+    for _, value in exported():
+        if isinstance(value, type) and issubclass(value, Model) and not inspect.isabstract(value):
+            yield value
 
 
 def read_sampling(entry: Entry) -> dict[str, Any]:
@@ -95,15 +89,16 @@ def read_seed(entry: Entry, default: int) -> int:
 
 def model_class(entry: Entry) -> type[Model]:
     """The class that ``entry`` names, in any letter case, once its keys have been checked."""
-    classes = model_classes()
     if "model" not in entry.values:
-        entry.allow([*_OWN_KEYS, *(key for c in classes.values() for key in parameters_of(c))])
+        entry.allow([*_OWN_KEYS, *(key for kind in model_classes() for key in parameters_of(kind))])
     given = entry.get("model", str)
     squeezed = "".join(filter(str.isalnum, given)).lower()
-    name = next((name for name in classes if name.lower() == squeezed), given)
-    entry.choose("model", name, classes, "a model")
-    entry.allow([*_OWN_KEYS, *parameters_of(classes[name], 1, _NOT_FOR_STUDIES)])
-    return classes[name]
+    for kind in model_classes():
+        if kind.__name__.lower() == squeezed:
+            entry.allow([*_OWN_KEYS, *parameters_of(kind, 1, _NOT_FOR_STUDIES)])
+            return kind
+    hint = suggestion(given, (kind.__name__ for kind in model_classes()))
+    raise entry.error(f"there is no model '{given}'. {hint}")
 
 
 def read_fitting(
@@ -158,6 +153,8 @@ def read_fitting(
 def _stand_in(key: str, source: Fitting, *, is_data: bool) -> dict[str, Any]:
     """Arguments with the shape of what ``source`` will give. No result is computed from them."""
     if not is_data:
+        from bayesharvest.matrix import HarvestMortality
+
         if not isinstance(source.model, HarvestMortality):
             raise InputError(f"{key} takes a HarvestMortality model, and '{source.name}' is not.")
         return {}

@@ -6,7 +6,6 @@ from itertools import combinations
 from bayesharvest.report.blocks import Section
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
-from bayesharvest.surplus import explain_msy_gap
 
 REPORT = "report.html"
 
@@ -28,6 +27,7 @@ class Reporting(Stage):
 
     def run(self, work: Work) -> Product:
         from bayesharvest.report.page import render, sections_of
+        from bayesharvest.surplus import explain_msy_gap
 
         stages = [stage for stage in work.stages if stage.name in self.needs]
         fits = {stage.name: work.fit(stage.name) for stage in stages if stage.group == "fits"}

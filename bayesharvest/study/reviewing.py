@@ -63,7 +63,7 @@ class ExplainingSexBias(Stage):
 
         stock, *growth = map(work.fit, self.needs)
         found = explain_sex_bias(stock, **self.options)
-        section = sex_bias_section(found, *growth)
+        section = sex_bias_section(found, growth[0] if growth else None)
         # The section rests on a further growth fit, whose failure shows only in its caveats.
         converged = not any(text.startswith("NOT CONVERGED") for text in section.caveats)
         result = found.to_json() | {"converged": converged, "diagnostics": found.fit.diagnostics}
@@ -138,5 +138,8 @@ def _models(entry: Entry, fits: Mapping[str, Fitting]) -> list[str]:
     return names
 
 
-def _observed(stage: Fitting) -> tuple[str, str, list[str]]:
-    return stage.model.family, stage.model.scored_by, sorted(stage.takes.values())
+def _observed(stage: Fitting) -> tuple[str | None, ...]:
+    """Equal for any two models that could be compared. ``compare`` then looks at the numbers."""
+    model = stage.model
+    kind = model.family if model.family in ("growth", "community") else type(model).__name__
+    return kind, model.scored_by, stage.takes.get("counts")

@@ -10,7 +10,7 @@ import pytest
 
 import bayesharvest as bh
 
-UNITS = {"safe": 20, "../up": 150, "=risky": 400}
+UNITS = {"safe": 20, "../up": 230, "=risky": 400}
 BAYES = ('method = "point"', "")
 
 
@@ -34,7 +34,7 @@ def test_a_unit_does_not_depend_on_the_others_or_on_the_workers(counts_study):
     first = bh.assess(counts_study(units=UNITS), "one", workers=1)
     second = bh.assess("study.toml", "two", workers=2)
     assert first.results == second.results
-    third = bh.assess(counts_study(units={"new": 90, "../up": 150}), "one", workers=1)
+    third = bh.assess(counts_study(units={"new": 90, "../up": 230}), "one", workers=1)
     assert third.reused == ["../up/ricker", "../up/outlook"]
     assert len(list(Path("one/units").iterdir())) == 2
     assert third.fit("ricker", unit="new").model.table.columns["harvest"][-1] == 90
