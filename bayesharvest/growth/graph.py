@@ -25,11 +25,10 @@ def growth_graph(
     for (name, dim), needed in zip(IMPUTED.items(), ("gap_year", "lag_spread"), strict=True):
         if needed in data:
             values[name] = g.standard_normal(name, dim)
-    state = data["guess"]
     if "scaling" in data:
         values["scale_deviation"] = g.standard_normal("scale_deviation")
-        state = state + data["scaling"] * values["scale_deviation"]
-    values, scaled = with_curve(curve, values, data), state
+    values = with_curve(curve, values, data)
+    state = scaled = data["guess"] + values["correction"]
     variance = data.get("error_variance", 0.0) + values.get("observation_sigma", 0.0) ** 2
 
     def process(state: Value) -> tuple[Value, Value, Value]:

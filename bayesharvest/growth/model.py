@@ -21,7 +21,6 @@ from bayesharvest.growth.series import (
     counted_years,
     covariate_columns,
     refuse,
-    split_scale,
 )
 from bayesharvest.growth.smoother import smoother_data
 from bayesharvest.growth.stock import ReconstructedStock
@@ -158,9 +157,9 @@ class GrowthModel(Model):
         harvest = np.nan_to_num(given)
         offset = 0 * harvest if self.correlated else harvest
         observed = self.substitutes.get(self.observed_name, recorded - (harvest - offset))
-        scaling, covariance = np.zeros(len(years)), np.zeros((len(years), len(years)))
+        bias, scaling, covariance = 0 * harvest, 0 * harvest, np.diag(0 * harvest)
         if self.correlated:
-            scaling, covariance = split_scale(cast(Any, table).covariance)
+            bias, scaling, covariance = cast(ReconstructedStock, table).errors()
         elif self.has_standard_errors:
             covariance = count_covariance(table, years)
         records, covariates = covariate_columns(self.covariates, years)
@@ -171,6 +170,7 @@ class GrowthModel(Model):
             offset=offset,
             harvest=harvest,
             harvest_known=~np.isnan(given),
+            bias=bias,
             scaling=scaling,
             covariance=covariance,
             records=records,

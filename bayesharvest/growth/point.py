@@ -159,8 +159,8 @@ def _confidence_region(
     lower = np.full(theta.shape, max(best[0] - reach, _least_density(model)))
     upper = np.full(theta.shape, best[0] + reach)
     # Zoom in on the densities allowed, with points crowded at the ends where the edge turns.
-    along = (1 - np.cos(np.linspace(0, np.pi, 801))) / 2
-    for _ in range(5):
+    along = (1 + np.sin(np.pi / 2 * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 401)))) / 2
+    for _ in range(6):
         density = lower + (upper - lower) * along
         growth, residuals = _left_over(
             model.curve, steps, x, density[..., np.newaxis], theta[..., np.newaxis]

@@ -162,7 +162,7 @@ def new_observations(model: "GrowthModel", draws: "xr.Dataset", rng: np.random.G
         return np.where(pinned, np.exp(mean + sd * noise), abundance)
     if model.correlated:
         remainder = noise @ np.linalg.cholesky(series.covariance).T
-        return escapement * np.exp(remainder - series.scaling * values["scale_deviation"])
+        return escapement * np.exp(remainder - values["correction"])
     variance = np.diag(series.covariance) + values.get("observation_sigma", 0.0) ** 2
     return abundance * np.exp(np.sqrt(variance) * noise)
 

@@ -35,7 +35,7 @@ def process_data(series: Series) -> dict[str, Array]:
         "fresh_start": np.log(escapement + series.harvest),
     }
     if series.scaling.any():
-        data["scaling"], data["mean_scaling"] = series.scaling, series.scaling.mean()
+        data |= {"scaling": series.scaling, "bias": series.bias}
     if series.records:
         data["covariates"] = np.nan_to_num(series.covariates).T
     if years.size:
@@ -49,11 +49,15 @@ def process_data(series: Series) -> dict[str, Array]:
 
 
 def with_curve(curve: Curve, values: Values, data: Values) -> dict[str, Value]:
-    """``values`` with the curve's four parameters, whichever of them were given priors."""
-    theta, typical = values.get("theta", 1.0), data["typical"]
+    """``values`` with the curve's four parameters, whichever of them were given priors.
+
+    It also gains the ``correction`` to a reconstruction's logs, and the ``typical`` escapement.
+    """
+    theta, typical, correction = values.get("theta", 1.0), data["typical"], 0.0
     if "scaling" in data:
-        typical = typical * exp(data["mean_scaling"] * values["scale_deviation"])
-    values = {**values, "typical": typical}
+        correction = data["scaling"] * values["scale_deviation"] - data["bias"]
+        typical = typical * exp(_mean(correction))
+    values = {**values, "typical": typical, "correction": correction}
     if "K" in values:
         return {**values, **curve.textbook(values["r"], values["K"], theta)}
     growth = values["growth"] if "growth" in values else values["r"]

@@ -42,14 +42,17 @@ def _score(curve: Curve, series: Series, values: Values) -> Array:
     covariance = (series.covariance + added * identity) * np.outer(seen, seen)
     settled = not covariance.any() and seen[series.fitted].all()
     log_observed = np.log(np.where(seen, series.observed, 1.0))
-    scaled = series.scaling * values.get("scale_deviation", 0 * values["sigma"])
-    state = series.guess + scaled
+    state = series.guess + values["correction"] + 0 * values["sigma"]
 
     for _ in range(1 if settled else 1 + _NEWTON_STEPS):
         escapement = np.exp(state)
         precision, pull = _linear_process(curve, series, values, escapement)
         share = escapement / (escapement + series.offset)
-        miss = seen * (log_observed + scaled - np.log(escapement + series.offset)) / share
+        miss = (
+            seen
+            * (log_observed + values["correction"] - np.log(escapement + series.offset))
+            / share
+        )
         # Seen years satisfy shift + error·gradient = miss, and the others gradient = 0. Written
         # so, the error may be zero, as it is for exact counts.
         error = covariance / (share[:, :, np.newaxis] * share[:, np.newaxis]) + np.diag(~seen)

@@ -13,8 +13,6 @@ FEWEST_COUNTS = 3
 _LONGEST_GAP = 50
 # A standard error of zero would make the error's covariance singular.
 _LEAST_ERROR = 1e-3
-# Just under 1, so that the remainder is not singular. The two parts always sum to the whole.
-_SCALE_SHARE = 0.97
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,8 +32,9 @@ class Series:
     #: The harvest, and 0 where ``harvest_known`` is false.
     harvest: Array
     harvest_known: Array
-    #: The known errors of the log observations are ``scaling`` times one unit normal, and a
-    #: remainder with this ``covariance``. Either may be all zero. See ``split_scale``.
+    #: The known errors of the log observations are ``bias``, less ``scaling`` times one unit
+    #: normal, plus a remainder with this ``covariance``. Any may be all zero. See ``stock``.
+    bias: Array
     scaling: Array
     covariance: Array
     #: The whole record of each covariate, which gives its mean and SD.
@@ -148,16 +147,6 @@ def count_covariance(counts: YearTable, years: Array) -> Array:
     variation = counts.at("abundance_se", years) / counts.at("abundance", years)
     variation = np.where(np.isnan(variation), np.nanmedian(variation), variation)
     return np.diag(np.log1p(np.maximum(variation, _LEAST_ERROR) ** 2))
-
-
-def split_scale(covariance: Array) -> tuple[Array, Array]:
-    """A reconstruction's errors as one factor that scales the whole stock, and the remainder.
-
-    The growth curve is anchored at the mean escapement as that factor corrects it. Anchored at a
-    fixed number, a change of scale would slide the data along the curve, which bends the posterior.
-    """
-    scaling = covariance.sum(axis=1) * np.sqrt(_SCALE_SHARE / covariance.sum())
-    return scaling, covariance - np.outer(scaling, scaling)
 
 
 def covariate_columns(covariates: YearTable | None, years: Array) -> tuple[dict[str, Array], Array]:

@@ -11,6 +11,8 @@ from bayesharvest.tables import YearTable
 
 # Beyond these, a lognormal error around a known kill describes the reconstruction only roughly.
 _UNCERTAIN_KILL, _SKEWED = 0.05, 1.0
+# Just under 1, so that the remainder is not singular. The two parts always sum to the whole.
+_SCALE_SHARE = 0.97
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,23 @@ class ReconstructedStock(YearTable):
                 "takes it as normal, so the limits of K and MSY are rough."
             )
         return cls(years, columns, np.cov(logs.T), source=source, notes=tuple(notes))
+
+    def errors(self) -> tuple[Array, Array, Array]:
+        """The posterior as a likelihood: its bias, a factor that scales the stock, and the rest.
+
+        The reconstruction's prior, like the growth process, is a density of log abundance, so its
+        posterior of log escapement already holds the Jacobian, the product of S/N. Counted twice,
+        that would inflate the stock. Its log has slope h = H/N and curvature −h·(1 − h), and
+        dividing by it widens the normal and leaves the estimates too high by covariance·h.
+
+        The growth curve is anchored at the mean escapement as the factor corrects it. At a fixed
+        anchor, a change of scale would slide the data along the curve and bend the posterior.
+        """
+        assert self.covariance is not None
+        rate = np.nan_to_num(self.columns.get("harvest", 0.0) / self.columns["abundance"])
+        widened = self.covariance + (self.covariance * rate * (1 - rate)) @ self.covariance
+        scaling = widened.sum(axis=1) * np.sqrt(_SCALE_SHARE / widened.sum())
+        return widened @ rate, scaling, widened - np.outer(scaling, scaling)
 
     def describe(self) -> str:
         return f"{self.source}: abundance and harvest, {self.years[0]} to {self.years[-1]}"
