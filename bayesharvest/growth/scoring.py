@@ -3,7 +3,8 @@
 For each draw of the parameters, the process and the observations are linearised at the most
 probable states, which makes the observations jointly normal. With P their precision and g the
 gradient of their negative log density, one year given the rest is normal with variance 1/P[t,t],
-and lies g[t]/P[t,t] from its mean. Imputed values enter linearly, so they only add variance.
+and lies g[t]/P[t,t] from its mean. Quadrature over that normal then restores the curvature of the
+process. Imputed values enter linearly, so they only add variance.
 """
 
 import numpy as np
@@ -22,68 +23,78 @@ from bayesharvest.inference.likelihoods import normal_density
 from bayesharvest.maths import Array
 
 _NEWTON_STEPS = 2
-_NUMBERS_AT_ONCE = 500_000
+_NUMBERS_AT_ONCE = 100_000
+# The three-point Gauss–Hermite rule for a unit normal.
+_NODES = {-(3**0.5): 1 / 6, 0.0: 2 / 3, 3**0.5: 1 / 6}
 
 
 def leave_one_out(curve: Curve, series: Series, values: Values) -> Array:
-    """ln p(observation | the other years seen, parameters) as (draw, year), NaN where unseen."""
-    draws = len(values["sigma"])
+    """ln p(observation | the other years seen, parameters) as (draw, year), for the years seen."""
+    values = {**values, **{name: 0 * values[name] for name in IMPUTED if name in values}}
     size = max(_NUMBERS_AT_ONCE // len(series.years) ** 2, 1)
     parts = [
         {name: value[at : at + size] if np.ndim(value) else value for name, value in values.items()}
-        for at in range(0, draws, size)
+        for at in range(0, len(values["sigma"]), size)
     ]
     return np.concatenate([_score(curve, series, part) for part in parts])
 
 
 def _score(curve: Curve, series: Series, values: Values) -> Array:
-    seen, identity = series.seen, np.eye(len(series.years))
+    data, seen, positions = process_data(series), series.seen, np.arange(len(series.years))
     added = np.asarray(values.get("observation_sigma", 0.0))[..., np.newaxis] ** 2
-    covariance = (series.covariance + added * identity) * np.outer(seen, seen)
+    covariance = (series.covariance + added * np.eye(len(seen))) * np.outer(seen, seen)
     settled = not covariance.any() and seen[series.fitted].all()
     log_observed = np.log(np.where(seen, series.observed, 1.0))
-    state = series.guess + values["correction"] + 0 * values["sigma"]
+    imputed = _imputed_variance(series, data, values)
 
+    def process(escapement: Array) -> tuple[Array, Array]:
+        """Each year's standardised process deviation, and the weight that standardised it."""
+        mean, sd = expectation(curve, series.lag, data, values, escapement, positions)
+        weight = series.fitted / np.sqrt(sd**2 + imputed)
+        return weight * (np.log(escapement + series.harvest) - mean), weight
+
+    state = series.guess + values["correction"] + 0 * values["sigma"]
     for _ in range(1 if settled else 1 + _NEWTON_STEPS):
         escapement = np.exp(state)
-        precision, pull = _linear_process(curve, series, values, escapement)
+        deviation, weight = process(escapement)
+        crowd = crowding(data, values, escapement[:, series.back(1 + series.lag)])
+        slopes = weight[..., None] * transitions(series, escapement, curve.slope(crowd, values))
+        precision = slopes.mT @ slopes + np.diag(~series.fitted)
+        pull = -_times(slopes.mT, deviation)
         share = escapement / (escapement + series.offset)
-        miss = (
-            seen
-            * (log_observed + values["correction"] - np.log(escapement + series.offset))
-            / share
-        )
+        miss = log_observed + values["correction"] - np.log(escapement + series.offset)
         # Seen years satisfy shift + error·gradient = miss, and the others gradient = 0. Written
         # so, the error may be zero, as it is for exact counts.
         error = covariance / (share[:, :, np.newaxis] * share[:, np.newaxis]) + np.diag(~seen)
         inverse = np.linalg.inv(np.diag(seen) + error @ precision)
-        shift = _times(inverse, miss + _times(error, pull))
+        shift = _times(inverse, seen * miss / share + _times(error, pull))
         state = state + np.clip(shift, -1.0, 1.0)
 
-    gradient = _times(precision, shift) - pull
-    curvature = np.where(seen, np.einsum("dij,dji->di", precision, inverse), np.nan)
-    density = normal_density(gradient / curvature, 0.0, curvature**-0.5)
-    return density - np.log(share) - log_observed
+    variance = 1 / np.where(seen, np.einsum("dij,dji->di", precision, inverse), 1.0)
+    surprise = seen * variance * (_times(precision, shift) - pull)
+    density = normal_density(surprise, 0.0, np.sqrt(variance)) - np.log(share) - log_observed
+
+    mass = 0.0
+    for node, chance in _NODES.items():
+        # How the states would move, were each year in turn observed at this node instead.
+        moves = inverse * (node * np.sqrt(variance) - surprise)[:, np.newaxis]
+        linear = np.moveaxis(deviation[..., np.newaxis] + slopes @ moves, 2, 0)
+        moved = escapement * np.exp(np.clip(np.moveaxis(moves, 2, 0), -20.0, 20.0))
+        bend = 0.5 * (linear**2 - process(moved)[0] ** 2).sum(axis=-1).T
+        own = np.einsum("tdt->dt", moved)
+        jacobian = own / (own + series.harvest) * (escapement + series.harvest) / escapement
+        mass = mass + chance * jacobian * np.exp(np.clip(bend, -50.0, 50.0))
+    return density - np.log(mass)
 
 
-def _linear_process(
-    curve: Curve, series: Series, values: Values, escapement: Array
-) -> tuple[Array, Array]:
-    """Q and h of the process's log density, h·δ − δ·Q·δ/2, for a shift δ in log escapement."""
-    data, positions = process_data(series), np.arange(len(series.years))
-    values = {**values, **{name: 0 * values[name] for name in IMPUTED if name in values}}
-    mean, sd = expectation(curve, series.lag, data, values, escapement, positions)
-    variance = sd**2
+def _imputed_variance(series: Series, data: Values, values: Values) -> Array:
+    variance = 0 * values["sigma"]
     if series.records:
         variance = variance + values["effect_per_sd"] ** 2 @ series.unknown_covariates.T
     if series.lag:
         per_animal = values["density"] / values["reference"]
         variance = variance + (per_animal * data["lag_spread"].sum(axis=0)) ** 2
-    crowd = crowding(data, values, escapement[:, series.back(1 + series.lag)])
-    slopes = transitions(series, escapement, curve.slope(crowd, values))
-    weighted = np.swapaxes(slopes * (series.fitted / variance)[..., np.newaxis], 1, 2)
-    deviation = np.log(escapement + series.harvest) - mean
-    return weighted @ slopes + np.diag(~series.fitted), -_times(weighted, deviation)
+    return variance
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
