@@ -10,7 +10,7 @@ from bayesharvest.errors import InputError, require_choice, require_number, requ
 from bayesharvest.growth import GROWTH_MODELS, extinction_risk
 from bayesharvest.inference import load
 from bayesharvest.tables import read_counts, read_covariates
-from bayesharvest.wording import interval, number
+from bayesharvest.wording import interval
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -57,8 +57,10 @@ def run(arguments: Namespace) -> shared.Answer:
         return shared.fit_answer(fit, *details)
     risk = extinction_risk(fit, arguments.below, arguments.years, seed=arguments.seed)
     details.append(
-        f"Without harvest, the chance of falling below {number(arguments.below)} by "
+        f"Without harvest, the chance of falling below {arguments.below:,g} by "
         f"{risk.index[-1]} is {interval(*risk.stacked()[:, -1], share=True)}."
     )
+    if fit.method == "point":
+        details.append("That takes the estimates as known, which can greatly understate the risk.")
     answer = shared.fit_answer(fit, *details)
     return replace(answer, data=answer.data | {"risk": risk.to_json() | {"below": arguments.below}})

@@ -120,6 +120,8 @@ def extinction_risk(
         np.array(list(dynamics.covariates.values())).T if dynamics.covariates else np.empty((1, 0))
     )
     record = record[np.isfinite(record).all(axis=1)]
+    if not len(record):
+        raise InputError("No year has all of the covariates, so there is none to draw from.")
 
     state, fallen, risks = dynamics.start, np.zeros(dynamics.draws, dtype=bool), []
     for _ in range(require_whole("The years", years, at_least=1)):

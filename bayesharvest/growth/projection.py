@@ -97,7 +97,7 @@ def fitted_dynamics(model: "GrowthModel", fit: Fit) -> Dynamics:
         state = advance(parameters, state, series.harvest[-1], noise[:, :1], covariates)
 
     warnings = []
-    if ceiling and (beyond := np.mean(fit.draws("K") > ceiling)) > 0.01:
+    if ceiling and (beyond := float(np.mean(fit.draws("K") > ceiling))) > 0.01:
         share = f"in {percent(beyond)} of draws" if fit.method == "bayes" else "in this fit"
         warnings.append(
             f"The projection holds the population at or below {number(ceiling)} animals. That "
