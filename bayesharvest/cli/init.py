@@ -19,6 +19,8 @@ def configure(parser: ArgumentParser) -> None:
         help="the file to write (default: FILE.toml, here)",
     )
     add_harvest_options(parser)
+    parser.add_argument("--index", metavar="FILE", help="for catches: indices kept apart")
+    parser.add_argument("--errors", metavar="FILE", help="for catches: those indices' errors")
     add_reading_options(parser)
 
 
@@ -30,6 +32,8 @@ def run(arguments: Namespace) -> Answer:
         survival=survival,
         aged_fraction=arguments.aged_fraction,
         remainder=arguments.remainder,
+        index=arguments.index,
+        errors=arguments.errors,
         **reading_options(arguments),
     )
     study = read_study(path)

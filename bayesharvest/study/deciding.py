@@ -214,8 +214,5 @@ def _fixed_dynamics(coefficients: Mapping[str, Any]) -> Dynamics:
     arguments = dict(coefficients)
     source = arguments.pop("source")
     dynamics = ricker_dynamics(**arguments, label=f"the published coefficients of {source}")
-    warning = (
-        f"The simulation from the published coefficients of {source} is not fitted to this "
-        "study's data. It takes them as exact, so its risks leave out their uncertainty."
-    )
+    warning = f"The coefficients of {source} are as published, and not fitted to these data."
     return replace(dynamics, warnings=(warning, *dynamics.warnings))

@@ -14,11 +14,12 @@ from bayesharvest.files import require_writable, write_atomically
 from bayesharvest.growth import Ricker
 from bayesharvest.inference import Prior
 from bayesharvest.study.data import reader
+from bayesharvest.study.entry import parameters_of
 from bayesharvest.tables import guess_kind, list_units
 from bayesharvest.tables.options import ReadOptions
 
 # With fewer years than this, a reconstruction says too little about growth to start with it.
-_YEARS_FOR_GROWTH = 10
+_YEARS_FOR_GROWTH = 15
 _STRUCTURED = {
     "MatrixModel": "matrix",
     "VitalRates": "vital_rates",
@@ -34,13 +35,15 @@ def draft_study(
     survival: Any = None,
     aged_fraction: float | None = None,
     remainder: str | None = None,
+    index: str | Path | None = None,
+    errors: str | Path | None = None,
     **options: Unpack[ReadOptions],
 ) -> Path:
     """Look at ``table``, and write a commented study file that runs. Returns its path.
 
     ``path`` defaults to the table's name with ``.toml``, and an existing file is never replaced.
     ``survival`` (a number, an interval or a beta prior), ``aged_fraction`` and
-    ``remainder`` are for harvest by age.
+    ``remainder`` are for harvest by age, and the files ``index`` and ``errors`` for catches.
     """
     from jinja2 import Environment, PackageLoader
 
@@ -49,18 +52,19 @@ def draft_study(
     if os.path.lexists(path):
         raise InputError(f"{path}: exists, so it is left alone. Name another file with --out.")
     require_writable(path)
-    given = {"aged_fraction": aged_fraction, "remainder": remainder, **options}
+    files = {key: Path(file) for key, file in (("index", index), ("errors", errors)) if file}
+    given = {"aged_fraction": aged_fraction, "remainder": remainder, **files, **options}
     given = {key: value for key, value in given.items() if value is not None}
     units = [] if "unit" in given else list_units(table, **options)
-    errors = []
+    refusals = []
     for unit in units or [""]:
         try:
             found = _survey(table, given | ({"unit": unit} if unit else {}), survival)
             break
         except InputError as error:
-            errors.append(error)
+            refusals.append(error)
     else:
-        raise errors[0]
+        raise refusals[0]
     if len(units) > 1 and found["kind"] != "territories":
         found |= {"units": len(units), "below": "20%"}
     environment = Environment(
@@ -73,7 +77,7 @@ def draft_study(
         name=path.name,
         title=table.stem,
         file=_seen_from(table, path.parent),
-        options=given,
+        options=given | {key: _seen_from(file, path.parent) for key, file in files.items()},
         survival=survival,
         **found,
     )
@@ -90,11 +94,10 @@ def _survey(file: Path, options: Mapping[str, Any], survival: Any) -> dict[str, 
         key: value for key, value in options.items() if key in ReadOptions.__annotations__
     }
     kind = guess_kind(file, **common)
-    if kind != "harvest" and (survival is not None or len(common) < len(options)):
-        raise InputError(
-            f"{file}: is not harvest by age, so survival, the aged fraction and the remainder "
-            "do not apply."
-        )
+    usable = {*parameters_of(reader(kind)), *(["survival"] if kind == "harvest" else [])}
+    for key, value in {**options, "survival": survival}.items():
+        if value is not None and key not in usable:
+            raise InputError(f"{file}: is read as {kind}, to which {key} does not apply.")
     if kind in ("matrix", "vital_rates"):
         model = read_structured(file, common, {})
         name = type(model).__name__

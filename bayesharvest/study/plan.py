@@ -184,9 +184,10 @@ def _headline(top: Entry, stages: list[Stage]) -> tuple[str, ...]:
     later = {name for s in stages if s.group == "comparisons" for name in s.needs[1:]}
     parts = [stage.name for stage in stages if stage.group not in ("checks", "report")]
     headline = top.texts("headline", [name for name in parts if name not in later])
+    optional = {"sex_bias"} & top.values.keys()
     for name in headline:
-        top.choose("headline", name, parts, "a part of this study")
-    return tuple(dict.fromkeys(headline))
+        top.choose("headline", name, [*parts, *optional], "a part of this study")
+    return tuple(name for name in dict.fromkeys(headline) if name in parts)
 
 
 def _reporting(top: Entry, title: str, stages: list[Stage]) -> Reporting:

@@ -1,5 +1,6 @@
 """The stages that compare fits and check them."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
 from bayesharvest.study.fitting import Fitting, fit_file
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
+
+log = logging.getLogger(__name__)
 
 _OF_THE_RUN = ("workers", "scheduler", "seed")
 
@@ -76,11 +79,12 @@ def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingS
     suited = [
         key
         for key, stage in fits.items()
-        if stage.model.family == "cohort"
-        and len(stage.model.harvest.sexes) == 2
-        and stage.method == "bayes"
+        if stage.model.family == "cohort" and len(stage.model.harvest.sexes) == 2
     ]
-    entry.choose("model", name, suited, "a Bayesian reconstruction of both sexes")
+    entry.choose("model", name, suited, "a reconstruction of both sexes")
+    if fits[name].method == "point":
+        log.info("The question of the sexes needs a Bayesian reconstruction, and is left out.")
+        return []
     needs = [name]
     if "growth" in entry.values:
         needs.append(entry.get("growth", str))

@@ -54,3 +54,10 @@ def test_the_study_runs_and_so_does_its_commented_advice(counts_study, command):
     ran = command("assess", path, "--method", "point", "--json")
     assert (ran.code, ran.json["comparisons"]["growth"]["best"]) == (0, "ricker")
     assert ran.json["advice"]["advice"]["best"]
+
+
+def test_catch_and_indices_in_separate_files(outside, command):
+    files = [outside(f"swordfish_{part}.csv") for part in ("catch", "cpue", "se")]
+    assert command("init", files[0], "--index", files[1], "--errors", files[2]).code == 0
+    table = bh.read_study("swordfish_catch.toml").stages[0].model.table
+    assert len(table.indices) == len(table.errors) == 7
