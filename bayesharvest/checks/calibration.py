@@ -168,8 +168,8 @@ def calibrate(
     tasks = []
     for at, own_seed in enumerate(rng.integers(2**31, size=sets).tolist()):
         values = {str(name): flat(data)[at] for name, data in world.data.items()}
-        for name, real in observations.items():
-            values[str(name)] = np.where(real.isnull(), np.nan, values[str(name)])
+        for name in map(str, observations):
+            values[name] = np.where(observations[name].isnull(), np.nan, values[name])
         measure = partial(_positions, world.parameters.isel(draw=[at]), names)
         tasks.append(Refit(model.with_observations(values), measure, "bayes", own_seed, settings))
     outcomes = runner.run(tasks, "Calibration fits")

@@ -82,7 +82,7 @@ def refit_flagged(
     for name, own in scores.items():
         if own.unreliable.any():
             why = EXTENDED if fits[name].extended else f"it was not refitted there (refits={most})"
-            flagged = listed([labels[at] for at in np.flatnonzero(own.unreliable)])
+            flagged = listed([labels[at] for at in np.flatnonzero(own.unreliable).tolist()])
             own.warnings.append(
                 f"The LOO score of '{name}' is unreliable, and likely too high: Pareto k is too "
                 f"large at {flagged}, and {why}."

@@ -29,13 +29,7 @@ class Panel:
     @classmethod
     def of(cls, data: "xr.DataArray") -> "Panel":
         dims = sorted(map(str, data.dims), key=lambda dim: dim != "year")
-        places = (
-            [
-                f"{dim.replace('_', ' ')} {label}" if data[dim].dtype.kind in "iuf" else str(label)
-                for label in data[dim].to_numpy()
-            ]
-            for dim in dims[1:]
-        )
+        places = ([_named(dim, label) for label in data[dim].to_numpy()] for dim in dims[1:])
         variable = str(data.name)
         names = [", ".join([variable.replace("_", " "), *at]) for at in itertools.product(*places)]
         steps = data[dims[0]].to_numpy() if dims else np.zeros(1)
@@ -94,8 +88,13 @@ def observed_panels(model: Model) -> list[Panel]:
     for name, data in model.observations().items():
         panel = Panel.of(data)
         if stated[str(name)].likelihood.joint and data.dims[-1] != "year":
-            sizes = 0 * data + data.sum(data.dims[-1])
+            sizes = 0 * data + data.sum(data.dims[-1:])
             panel = replace(panel, sizes=Panel.of(sizes.where(sizes > 0)).values)
         if (panel.seen if panel.sizes is None else np.isfinite(panel.sizes)).any():
             panels.append(panel)
     return panels
+
+
+def _named(dim: str, label: object) -> str:
+    """A word speaks for itself, and a number needs its dimension."""
+    return f"{dim.replace('_', ' ')} {label}" if str(label)[:1].isdigit() else str(label)

@@ -64,4 +64,4 @@ def _joined(batches: list["xr.Dataset"], count: int) -> "xr.Dataset":
 
 
 def _in_any_cell(mask: Array) -> Array:
-    return mask.any(axis=tuple(range(1, mask.ndim)))
+    return np.asarray(mask.reshape(len(mask), -1).any(axis=1))

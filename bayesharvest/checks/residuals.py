@@ -164,7 +164,7 @@ def _each_series(
     residuals: Sequence[Residuals], statistic: Callable[[Array, Array], Array], fewest: int
 ) -> tuple[list[str], Array]:
     """Names, and (draw, copy, series) statistics, of each series and of each variable pooled."""
-    found = {}
+    found: dict[str, Array] = {}
     for item in (item for item in residuals if item.panel.yearly):
         panel = item.panel
         own = {

@@ -165,7 +165,6 @@ def _observed(found: Predicted, review: Review, ax: "Axes | None") -> "Axes":
         label="Observed",
         zorder=3,
     )
-    ax.margins(y=0.2)
     return ax
 
 
