@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.inference.parallel import Failure
 from bayesharvest.report.blocks import Figure, Listing, Section
-from bayesharvest.wording import interval, percent
+from bayesharvest.wording import interval, number, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +45,7 @@ def unit_row(
         best = advice["best"]
         row[f"{name}_policy"] = best["policy"] if best else "none meets the limit"
         row[f"{name}_next_harvest"] = best["next_harvest"]["estimate"] if best else None
-    return row | {"folder": outcome["folder"], "message": " ".join(outcome["warnings"])}
+    return row | {"folder": outcome["folder"], "warnings": outcome["warnings"]}
 
 
 def ranked(rows: list[Row]) -> list[Row]:
@@ -64,9 +64,12 @@ def ranked(rows: list[Row]) -> list[Row]:
 def summary_frame(rows: list[Row]) -> "pd.DataFrame":
     import pandas as pd
 
-    columns = [*dict.fromkeys(key for row in rows for key in row if key != "message"), "message"]
-    cells = [[row.get(column) for column in columns] for row in rows]
-    return pd.DataFrame(cells, columns=columns, dtype=object)
+    words = ("warnings", "message")
+    columns = list(dict.fromkeys(key for row in rows for key in row if key not in words))
+    cells = [
+        [*map(row.get, columns), row.get("message") or " ".join(row["warnings"])] for row in rows
+    ]
+    return pd.DataFrame(cells, columns=[*columns, "message"], dtype=object)
 
 
 def summary_section(rows: list[Row], labels: Mapping[str, str]) -> Section:
@@ -89,9 +92,14 @@ def summary_section(rows: list[Row], labels: Mapping[str, str]) -> Section:
         | {label: _estimate(row, name) for name, label in labels.items()}
         for row in rows
     ]
-    warned = [(row["unit"], row["message"]) for row in assessed if row["message"]]
+    units: dict[str, list[str]] = {}
+    for row in assessed:
+        for text in row["warnings"]:
+            units.setdefault(text, []).append(row["unit"])
+    caveats += [text for text, names in units.items() if len(names) == len(assessed)]
+    warned = [(", ".join(names), text) for text, names in units.items() if text not in caveats]
     if warned:
-        caveats.append(f"{len(warned)} units have warnings of their own, given beside each.")
+        caveats.append("Some units have warnings of their own, which the report lists.")
     caption = f"The {min(len(risky), _PLOTTED)} units at most risk."
     return Section(
         "Units by risk",
@@ -102,7 +110,7 @@ def summary_section(rows: list[Row], labels: Mapping[str, str]) -> Section:
             Listing(
                 "Every unit, with 95% intervals. A series shows its last year.", pd.DataFrame(shown)
             ),
-            Listing("Warnings.", pd.DataFrame(warned, columns=["Unit", "Warnings"])),
+            Listing("Warnings.", pd.DataFrame(warned, columns=["Units", "Warning"])),
         ],
     )
 
@@ -135,10 +143,12 @@ def _name(row: Row) -> str:
 
 
 def _estimate(row: Row, name: str) -> str:
-    values = [row.get(name + suffix) for suffix in ("", "_lower", "_upper")]
-    if values[0] is None:
+    estimate, lower, upper = (row.get(name + suffix) for suffix in ("", "_lower", "_upper"))
+    if estimate is None:
         return "–"
-    return interval(*(float("nan") if value is None else value for value in values))
+    if lower is None:
+        return number(estimate)
+    return interval(estimate, lower, float("inf") if upper is None else upper)
 
 
 def _plot_risks(rows: list[Row], ax: "Axes") -> None:
