@@ -79,4 +79,5 @@ def finer_grid(line: Sequence[Policy], best: int) -> list[Policy]:
 
 
 def _rounded(values: Any) -> list[float]:
-    return list(dict.fromkeys(float(f"{value:.3g}") for value in values))
+    # The nudge rounds a tie the same way in any units.
+    return list(dict.fromkeys(float(f"{value * (1 + 1e-9):.3g}") for value in values))
