@@ -3,10 +3,12 @@
     python benchmarks/calibration.py [MODEL ...] [--sets 100]
 
 Each table gives only the layout: its years, sample sizes and known catches. The observations are
-simulated from the model's priors, which are the defaults except for survival.
+simulated from the model's priors, which are the defaults except for survival. Each fit runs two
+chains and not four, to halve the time.
 """
 
 import argparse
+import logging
 import sys
 import time
 
@@ -54,12 +56,15 @@ def main():
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--sets", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--chains", type=int, default=2)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--scheduler")
     options = vars(parser.parse_args())
     names = options.pop("models") or list(MODELS)
     if unknown := set(names) - set(MODELS):
         parser.error(f"unknown model: {', '.join(sorted(unknown))}")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("bayesharvest.checks").setLevel(logging.INFO)
     for name in names:
         start = time.perf_counter()
         model, quantities = MODELS[name]()

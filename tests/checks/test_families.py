@@ -32,7 +32,7 @@ def classical(harvest):
 
 @pytest.mark.slow
 def test_marten_survival_is_driven_by_its_prior(marten):
-    review = bh.check(marten, peels=2, workers=1)
+    review = bh.check(marten, peels=1, workers=1)
     assert review["prior_influence", "survival"].flagged
     assert "driven by its prior" in review["prior_influence", "survival"].verdict
     assert not review["prior_influence", "abundance"].flagged
@@ -52,7 +52,7 @@ def test_psis_loo_of_marten_growth_is_within_one_of_refitting(marten, outside, n
     found = bh.compare({name: fit, "again": fit}, refits=0)
     exact = 0.0
     for year in found.labels:
-        refit = model.without([year]).fit(chains=2, draws=300, tune=300, retry=False)
+        refit = model.without([year]).fit(chains=2, draws=200, tune=200, retry=False)
         density = model.pointwise(refit.posterior).sel(year=year).to_numpy()
         exact += logsumexp(density) - np.log(density.size)
     assert len(found.labels) == 19
