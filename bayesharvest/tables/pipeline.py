@@ -1,7 +1,10 @@
 """The one path from a file to named columns, which every reader takes."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Unpack
 
 from bayesharvest.errors import InputError
@@ -14,6 +17,9 @@ from bayesharvest.tables.options import ReadOptions, mapping_hint, require_optio
 from bayesharvest.tables.reshape import columns_across, columns_down
 from bayesharvest.tables.sheet import Sheet
 from bayesharvest.tables.sources import Source, read_grid
+
+_Located = tuple[Grid, Layout, dict[str, str]]
+_parsed: ContextVar[dict[str, _Located] | None] = ContextVar("parsed", default=None)
 
 
 def open_sheet(
@@ -53,10 +59,35 @@ def list_units(source: Source, **options: Unpack[ReadOptions]) -> list[str]:
     return [] if position is None else _distinct(_unit_labels(layout.body, position))
 
 
-def _locate(
-    source: Source, options: ReadOptions, shared: bool = False
-) -> tuple[Grid, Layout, dict[str, str]]:
+@contextmanager
+def parsing_once() -> Iterator[None]:
+    """Within this, a file is parsed once however many of its units are read."""
+    token = _parsed.set({})
+    try:
+        yield
+    finally:
+        _parsed.reset(token)
+
+
+def _locate(source: Source, options: ReadOptions, shared: bool = False) -> _Located:
     require_options(options)
+    parsed = _parsed.get()
+    if parsed is None or not isinstance(source, str):
+        return _parse(source, options, shared)
+    key = repr([source, shared, *map(options.get, ("sheet", "encoding", "columns"))])
+    if key not in parsed:
+        parsed[key] = _parse(source, options, shared)
+    # Choosing a unit changes these, so each reader gets its own.
+    grid, layout, mapping = parsed[key]
+    header, *body = (Row(row.number, list(row.cells)) for row in (layout.header, *layout.body))
+    return (
+        replace(grid, notes=[*grid.notes]),
+        replace(layout, header=header, body=body),
+        {**mapping},
+    )
+
+
+def _parse(source: Source, options: ReadOptions, shared: bool) -> _Located:
     mapping = {
         str(name): ",".join(header) if isinstance(header, list | tuple) else to_cell(header)
         for name, header in (options.get("columns") or {}).items()

@@ -1,0 +1,16 @@
+import bayesharvest as bh
+from bayesharvest.inference.codec import encode
+from bayesharvest.tables import pipeline
+
+
+def test_every_unit_reads_the_same_from_one_parse(monkeypatch):
+    path = str(bh.bundled("data", "simulated_units.csv"))
+
+    def read():
+        return [repr(encode(bh.read_catch(path, unit=unit))) for unit in bh.list_units(path)]
+
+    expected, parses, read_grid = read(), [], pipeline.read_grid
+    monkeypatch.setattr(pipeline, "read_grid", lambda *a: parses.append(a) or read_grid(*a))
+    with pipeline.parsing_once():
+        assert read() == expected
+    assert len(parses) == 1 < len(expected)
