@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""The figures of the source papers, recomputed through the public API."""
+
+from bayesharvest.published.reproduction import reproduce
+
+__all__ = ["reproduce"]

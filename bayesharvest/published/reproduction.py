@@ -1,0 +1,26 @@
+"""Every published figure beside our recomputation."""
+
+from bayesharvest.published import (
+    counts,
+    forecasting,
+    growth,
+    matrices,
+    policies,
+    reconstruction,
+    surplus,
+)
+from bayesharvest.published.row import Row
+from bayesharvest.tables import YearTable
+
+
+def reproduce(covariates: YearTable | None = None) -> list[Row]:
+    """Recompute the four source papers. ``covariates`` holds the deer mouse series."""
+    return [
+        *reconstruction.rows(),
+        *growth.rows(covariates),
+        *policies.rows(covariates),
+        *forecasting.rows(),
+        *surplus.rows(),
+        *counts.rows(),
+        *matrices.rows(),
+    ]
