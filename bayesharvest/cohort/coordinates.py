@@ -2,17 +2,19 @@
 
 Survival is barely informed, yet given survival the data fix much else. Each such quantity is
 sampled as its offset from the value that the others imply. An offset is a shear, with a Jacobian
-of 1, so none of this changes the model.
+of 1, and the graph adds that of each change of scale, so none of this changes the model.
 """
 
 from collections.abc import Sequence
 
-from bayesharvest.cohort.equations import Values
+from bayesharvest.cohort.equations import Values, natural_survival
 from bayesharvest.maths import Value, exp, expit, expm1, log, logit, softplus, sqrt
 
 #: Means of yearly values, which are sampled as offsets from those values' own mean.
 SHARES = ("typical_harvest_rate", "male_share")
 ANCHORED = (*SHARES, "typical_recruitment", "male_vulnerability")
+#: Sampled in units of ``mortality_scale``.
+SCALED = "male_mortality"
 
 # How gently the implied harvest hazard bends away from zero as natural deaths take up all deaths.
 _BEND = 0.08
@@ -20,8 +22,21 @@ _BEND = 0.08
 
 def escapement_anchor(survival: Value, data: Values) -> Value:
     """The log of escapement per animal killed, (..., 1, sex), that the ages' decline implies."""
-    hazard = data["total_mortality"] + log(survival[..., -1:, :]).mean(axis=-3)
-    return -log(expm1((hazard + sqrt(hazard**2 + 4 * _BEND**2)) / 2))
+    return -log(expm1(_hazards(survival, data)[1]))
+
+
+def mortality_scale(values: Values, ages: Sequence[int], data: Values) -> Value:
+    """How far the sexes' mortality can differ: less, as natural deaths crowd out the harvest."""
+    alike = {name: value for name, value in values.items() if name != SCALED}
+    natural, harvest = _hazards(natural_survival(alike, ages, 2), data)
+    return 1 / sqrt(1 + 4 * ((natural / harvest) ** 2).mean(axis=(-2, -1)))
+
+
+def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
+    """The adults' natural hazard, and what is left of their total for the harvest."""
+    natural = -log(survival[..., -1:, :]).mean(axis=-3)
+    left = data["total_mortality"] - natural
+    return natural, (left + sqrt(left**2 + 4 * _BEND**2)) / 2
 
 
 def anchors(names: Sequence[str], log_odds: Value, log_recruits: Value, data: Values) -> Values:
@@ -34,7 +49,7 @@ def anchors(names: Sequence[str], log_odds: Value, log_recruits: Value, data: Va
         "typical_recruitment": recruits.mean(axis=-1),
         "male_share": recruits[..., 0] - recruits[..., -1],
     }
-    return {name: means[name] for name in names}
+    return {name: means[name] for name in names if name != SCALED}
 
 
 def unbounded(name: str, value: Value) -> Value:

@@ -85,6 +85,9 @@ def draw_population(
         f"{name}_offset": coordinates.unbounded(name, values[name]) - mean
         for name, mean in means.items()
     }
+    if (name := coordinates.SCALED) in spec.options["anchored"]:
+        scale = coordinates.mortality_scale(values, ages, data)
+        offsets[f"{name}_offset"] = np.log(values[name]) / scale
     anchor = coordinates.escapement_anchor(survival, data)
     return offsets | {
         "last_escapement_offset": np.log(escapement[:, -1]) - anchor,

@@ -47,6 +47,12 @@ def cohort_graph(
             "reporting_prior_density", normal_density(logits, typical, values["reporting_sd"])
         )
 
+    if (name := coordinates.SCALED) in anchored:
+        scale = coordinates.mortality_scale(values, ages, data)
+        value, log_slope = coordinates.bounded(name, scale * g.states(f"{name}_offset"))
+        values[name] = g.prior_on(name, value)
+        g.density(f"{name}_jacobian", log_slope + log(scale))
+
     survival = g.pt.broadcast_to(
         equations.natural_survival(values, ages, sexes), (years, len(ages), sexes)
     )

@@ -149,7 +149,7 @@ class CohortModel(Model):
         """More draws where survival is vague, as abundance then has a long upper tail."""
         stated = specification.survival_priors(self).values()
         vague = any(np.ptp(prior.quantile([0.025, 0.975])) > 0.25 for prior in stated)
-        return Sampling(draws=2500 if vague else 700, tune=500, target_accept=0.95)
+        return Sampling(draws=2500 if vague else 1000, tune=500, target_accept=0.92)
 
     def specify(self) -> Spec:
         return specification.specify(self)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.cohort.ages import AgedHarvest
-from bayesharvest.cohort.coordinates import ANCHORED
+from bayesharvest.cohort.coordinates import ANCHORED, SCALED
 from bayesharvest.cohort.graph import cohort_graph
 from bayesharvest.cohort.observations import SURVEY, gather
 from bayesharvest.inference import Prior
@@ -100,7 +100,7 @@ def specify(model: "CohortModel") -> Spec:
             # An offset is unbounded, so it cannot serve a prior with limits of its own.
             "anchored": [
                 name
-                for name in ANCHORED
+                for name in (*ANCHORED, SCALED)
                 if name in priors and given.get(name, priors[name]).support == priors[name].support
             ],
         },

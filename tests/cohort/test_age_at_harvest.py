@@ -27,6 +27,13 @@ def says(fit, words):
     return any(words in warning for warning in fit.warnings)
 
 
+def log_density(spec, values):
+    program = program_for(spec)
+    parts = program.unconstrain.run(spec.inputs(), {name: values[name] for name in program.free}, 1)
+    point = np.concatenate([part.ravel() for part in parts.values()])
+    return program.density.gradient_function(spec.inputs())(point)[0]
+
+
 @pytest.fixture(scope="module")
 def marten_fit(marten):
     return bh.CohortModel(marten, SURVIVAL).fit(seed=1)
@@ -60,6 +67,26 @@ def test_the_backward_graph_retraces_a_population_drawn_forwards(everything):
     np.testing.assert_allclose(found["harvest_deviation"], drawn["harvest_deviation"], atol=1e-8)
 
 
+def test_the_samplers_coordinates_leave_the_posterior_alone(everything):
+    """Given the forward densities, the change of coordinates must add its own log determinant."""
+    # A prior with limits is sampled directly, and these are flat, so they add only constants.
+    names = ("male_mortality", "male_vulnerability", "typical_recruitment")
+    direct = replace(everything, priors={name: bh.Prior.uniform(1e-9, 1e9) for name in names})
+    drawn, gaps = everything.prior_draws(3, seed=3), []
+    for draw in range(3):
+        one = drawn.isel(draw=[draw])
+        data = {n: v.to_numpy()[0, 0] for n, v in everything.replicate(one).items()}
+        spec = everything.with_observations(data).spec()
+        values = {name: one[name].to_numpy()[0] for name in one}
+        ours, theirs = (
+            log_density(given, values) for given in (spec, direct.with_observations(data).spec())
+        )
+        stated = sum(spec.priors[name].log_density(values[name]) for name in names)
+        stretch = np.log(values["male_mortality"]) / values["male_mortality_offset"]
+        gaps.append(ours - theirs - stated - np.log(stretch))
+    np.testing.assert_allclose(gaps, gaps[0][0], atol=1e-4)
+
+
 def test_raised_counts_are_shrunk_back_to_the_sample(marten):
     aged = bh.CohortModel(marten, 0.87).observations()["ages"].sum("age_class")
     np.testing.assert_allclose(aged, 0.53 * marten.total, atol=1.1)
@@ -69,7 +96,8 @@ def test_a_simulated_population_is_recovered(small, small_fit):
     assert small_fit.converged
     assert not small_fit.diagnostics["retried"]
     assert inside(small.abundance, small_fit["abundance"]).all()
-    np.testing.assert_allclose(small_fit["abundance"].estimate, small.abundance, rtol=0.3)
+    # Only the early years have completed cohorts, and so a precise estimate.
+    np.testing.assert_allclose(small_fit["abundance"].estimate[:5], small.abundance[:5], rtol=0.1)
 
 
 def test_every_draw_gives_exactly_the_known_harvest(small, small_fit):
