@@ -14,7 +14,7 @@ def assert_program_matches(program, inputs, pymc_model, centre, spread):
     # Without rewrites or a compiler, PyTensor shares no shortcut with the tape.
     mode = pytensor.compile.Mode(linker="py", optimizer=None)
     values = pymc_model.value_vars
-    logp = pymc_model.logp()
+    logp = sum(term.sum() for term in pymc_model.logp(sum=False))
     outputs = [logp, *pytensor.grad(logp, values, disconnected_inputs="ignore")]
     reference = pytensor.function(values, outputs, mode=mode, on_unused_input="ignore")
     ours = program.density.gradient_function(inputs)
