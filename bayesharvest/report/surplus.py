@@ -62,14 +62,13 @@ def _dynamic(fit: Fit, answer: list[str], caveats: list[str]) -> Section:
 
     model, tables = fit.model, []
     figures = [
-        Figure(caption, partial(draw, fit, *names))
-        for caption, draw, *names in (
-            ("Biomass, and what each index says of it.", plots.plot_index_fit),
-            ("Kobe plot: the stock's track, and its status in the last year.", plots.plot_kobe),
-            ("Catches above the curve drew the stock down.", plots.plot_production_curve),
-            ("Biomass against that at MSY.", plot_series, "b_over_bmsy"),
-            ("Harvest rate against that at MSY.", plot_series, "f_over_fmsy"),
-        )
+        Figure("Biomass, and what each index says of it.", partial(plots.plot_index_fit, fit)),
+        Figure("Kobe plot: the stock's track and its last status.", partial(plots.plot_kobe, fit)),
+        Figure(
+            "Catches above the curve deplete the stock.", partial(plots.plot_production_curve, fit)
+        ),
+        Figure("Biomass against that at MSY.", partial(plot_series, fit, "b_over_bmsy")),
+        Figure("Harvest rate against that at MSY.", partial(plot_series, fit, "f_over_fmsy")),
     ]
     if "kobe" in fit.statistics:
         rows = [(QUADRANTS[name], share) for name, share in fit.statistics["kobe"].items()]

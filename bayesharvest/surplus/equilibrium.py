@@ -134,7 +134,7 @@ class EquilibriumSurplus(Model):
             observed={"cpue": Observed(cpue, ("year",), LOGNORMAL)},
             data={
                 "effort": np.where(np.isnan(effort), np.nanmean(effort), effort),
-                "mean_effort": np.nanmean(effort),
+                "mean_effort": float(np.nanmean(effort)),
                 "most_effort": np.nanmax(effort),
             },
             options=options,
@@ -161,7 +161,7 @@ class EquilibriumSurplus(Model):
             return fit
         tree = fit.tree.copy(deep=True)
         for name in LABELS.keys() & fit.estimates.keys():
-            tree["estimates"][name].values[:] = np.nan
+            tree["estimates"].dataset[name].to_numpy().fill(np.nan)
         return replace(fit, tree=tree)
 
     def point(self) -> Fit:

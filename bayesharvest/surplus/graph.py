@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.inference.likelihoods import normal_density
-from bayesharvest.maths import Array, Value, exp, log, softplus, where
+from bayesharvest.maths import Value, exp, log, softplus, where
 from bayesharvest.surplus.bridges import Bridges
 from bayesharvest.surplus.equations import Production
 from bayesharvest.surplus.observation import Observation
@@ -78,7 +78,7 @@ def _growth_rate(g: "Graph") -> Value:
     return g.prior_on("r", GROWTH_UNIT * softplus(root) ** 2)
 
 
-def growth_root(r: Array) -> Array:
+def growth_root(r: Value) -> Value:
     """The coordinate of r. The likelihood is too sharp in log r where r is large, and in r itself
     where it is small, so the sampler moves on about its square root.
     """

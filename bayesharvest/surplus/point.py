@@ -163,10 +163,12 @@ def _estimates(
         column, best = 1 + profiled.index(name), values[name][0]
         limits = search.limits(column)
         limits = limits if name == "creep" else np.exp(limits)
-        if direction := search.runs_away(search.survey[0][0], column):
+        if search.runs_away(search.survey[0][0], column):
             runaways.append(name)
-        if direction > 0 and name in _SIZES and _boundless(likelihood, search):
-            best = np.inf * best
+        if _boundless(likelihood, search):
+            # The rates of a stock without bound are only where the search happened to stop.
+            best = best * (np.inf if name in _SIZES else np.nan)
+            limits = limits * (1.0 if name in _SIZES else np.nan)
         if name in stock.YEARLY:
             lower, upper = np.full((2, len(best)), np.nan)
             lower[-1], upper[-1] = limits
