@@ -14,6 +14,7 @@ from bayesharvest.study.entry import Entry, StudyFileError
 from bayesharvest.study.reporting import Reporting
 from bayesharvest.study.stage import Stage
 from bayesharvest.tables import Table
+from bayesharvest.tables.pipeline import parsing_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,8 @@ def read_study(
         name: DataSource.parse(entry, path.parent) for name, entry in entries(top, "data").items()
     }
     title = top.get("title", str, path.stem)
-    plans = _plans(top, title, sources)
+    with parsing_once():
+        plans = _plans(top, title, sources)
     stages = next(plan for plan in plans.values() if isinstance(plan, list))
     choices = [*entries(top, "policies"), *entries(top, "models")]
     rank_by = top.child("units").get("rank_by", str, next(iter(choices), ""))

@@ -2,11 +2,13 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
-from bayesharvest.checks import check, compare
+from bayesharvest.checks import Review, check, compare
 from bayesharvest.errors import require_whole
 from bayesharvest.growth import Ricker
+from bayesharvest.report.blocks import Section
 from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
 from bayesharvest.study.fitting import Fitting, fit_file
 from bayesharvest.study.stage import Product, Stage
@@ -15,6 +17,11 @@ from bayesharvest.study.work import Work
 log = logging.getLogger(__name__)
 
 _OF_THE_RUN = ("workers", "scheduler", "seed")
+_EVIDENCE = {
+    "predictions": ("posterior_predictive",),
+    "residuals": ("residual_trend", "runs"),
+    "movement": ("prior_influence", "power_scaling"),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,12 +48,23 @@ class Checking(Stage):
     doing = "Running"
 
     def run(self, work: Work) -> Product:
-        from bayesharvest.report.checks import review_section
-
         fit = work.fit(self.needs[0])
         found = check(fit, workers=work.workers, scheduler=work.scheduler, **self.options)
         files = self.table_file(found.table, found.converged)
-        return Product(found.to_json(), files, lambda: review_section(found))
+        return Product(found.to_json(), files, lambda: _brief_section(found))
+
+
+def _brief_section(review: Review) -> Section:
+    """A review's section, without the plots of those checks that passed with no refit."""
+    from bayesharvest.report.checks import review_section
+
+    flagged = {finding.check for finding in review.flagged}
+    passed: dict[str, Any] = {
+        name: type(getattr(review.evidence, name))()
+        for name, checks in _EVIDENCE.items()
+        if flagged.isdisjoint(checks)
+    }
+    return review_section(replace(review, evidence=replace(review.evidence, **passed)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
