@@ -287,7 +287,7 @@ class Outlook(Displayed):
     def to_json(self) -> dict[str, Any]:
         rows, by_year = self.rows(), self.risk_by_year()
         for at, row in enumerate(rows):
-            series = Estimate(*by_year.stacked()[:, at], {"year": self.years})
+            series = replace(Estimate(*by_year.stacked()[:, at]), coords={"year": self.years})
             row["risk_by_year"] = series.to_json()
             row["parameter_share"] = {k: v.at(at) for k, v in self.parameter_share.items()}
         status = {"warnings": self.warnings, "converged": self.converged}

@@ -92,7 +92,8 @@ def plan(
 ) -> Experiment:
     models = candidates(fit, weights)
     replicates = design["replicates"] or max(least, *(model.dynamics.draws for model in models))
-    return Experiment(models=models, **design | {"replicates": int(replicates)})
+    design = design | {"replicates": int(replicates)}
+    return Experiment(models=models, **design)
 
 
 def run(experiment: Experiment, policies: Sequence[Policy], below: float | str) -> Outlook:

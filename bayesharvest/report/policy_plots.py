@@ -1,11 +1,12 @@
 """Plots of yield, risk and the worth of forecasts."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesharvest.errors import require_choice
 from bayesharvest.inference import Estimate
+from bayesharvest.maths import Array
 from bayesharvest.policy import Advice, ForecastValue, Outlook, Policy
 from bayesharvest.policy.grids import lines, main_setting
 from bayesharvest.report.style import GREY, band, colour, literal, prepare
@@ -32,7 +33,7 @@ def plot_yield_risk(
     ax = prepare(ax, f"Risk of {outlook.event(below)}", ylabel, outlook.converged)
     shown = np.where(risks.bound, risks.upper, risks.estimate)
     for order, line in enumerate(lines(outlook.policies)):
-        style = {"color": colour(order), "marker": _MARKERS[order % len(_MARKERS)]}
+        style: dict[str, Any] = {"color": colour(order), "marker": _MARKERS[order % len(_MARKERS)]}
         label = _line_label(outlook, line) if order < 2 * _MOST_CURVES else None
         ax.plot(shown[line], yields[line], label=label, markersize=3, linewidth=1, **style)
     if risks.bound.any():
@@ -80,8 +81,8 @@ def plot_risk_by_year(
     risks = some.risk_by_year(below)
     ax = prepare(ax, "Year", f"Risk of having fallen below\n{some.place(below)}", some.converged)
     for at, label in enumerate(some.labels):
-        band(ax, Estimate(*risks.stacked()[:, at], {"year": some.years}), label, colour(at))
-        ax.lines[-1].set_linestyle(_DASHES[at % len(_DASHES)])
+        band(ax, _series(risks.stacked()[:, at], some.years), label, colour(at))
+        ax.lines[-1].set(linestyle=_DASHES[at % len(_DASHES)])
     ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, fontsize="small")
@@ -128,7 +129,7 @@ def plot_forecast_value(
             parts = value.estimate(outcome).stacked()[:, :, at]
         if outcome == "persistence":
             parts = np.minimum(parts, value.longest_persistence)
-        band(ax, Estimate(*parts, {"escapement": value.escapements}), name, colour(at))
+        band(ax, _series(parts, value.escapements), name, colour(at))
         ax.lines[-1].set(marker=_MARKERS[at % len(_MARKERS)], markersize=3)
         if outcome == "mean_yield":
             delta = value.estimate(outcome, approximate=True).estimate[:, at]
@@ -140,6 +141,10 @@ def plot_forecast_value(
         ax.set_yscale("log")
     ax.legend(frameon=False, fontsize="small")
     return ax
+
+
+def _series(parts: Array, index: Array) -> Estimate:
+    return Estimate(parts[0], parts[1], parts[2], {"index": index})
 
 
 def _line_label(outlook: Outlook, line: list[int]) -> str:
