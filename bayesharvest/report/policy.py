@@ -27,7 +27,7 @@ _METHODS = (
     "a Monte Carlo standard error, and a risk that was never seen is given as the upper end of its "
     "95% Clopper–Pearson interval.",
 )
-_YIELD_AND_RISK = "Yield against risk. Risks that were never seen are drawn at their upper bound."
+_YIELD_AND_RISK = "Yield against risk. Risks too rare to measure are drawn at the edge of the grey."
 
 
 def outlook_section(outlook: Outlook, title: str = "Harvest policies") -> Section:

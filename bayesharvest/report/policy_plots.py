@@ -22,7 +22,7 @@ _MOST_CURVES = 7
 def plot_yield_risk(
     result: Outlook | Advice, below: float | str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each policy's yield against its risk. A risk that was never seen is drawn at its bound."""
+    """Each policy's yield against its risk. A risk too rare to measure is drawn at its bound."""
     from matplotlib.ticker import FuncFormatter
 
     advice = result if isinstance(result, Advice) else None
@@ -31,13 +31,14 @@ def plot_yield_risk(
     yields = advice.yields if advice else outlook.mean_yield.estimate
     ylabel = f"{(advice.objective if advice else 'mean').capitalize()} yield per year"
     ax = prepare(ax, f"Risk of {outlook.event(below)}", ylabel, outlook.converged)
-    shown = np.where(risks.bound, risks.upper, risks.estimate)
+    floor = risks.upper[risks.bound].max(initial=0.0)
+    shown = np.maximum(risks.estimate, floor)
     for order, line in enumerate(lines(outlook.policies)):
         style: dict[str, Any] = {"color": colour(order), "marker": _MARKERS[order % len(_MARKERS)]}
         label = _line_label(outlook, line) if order < 2 * _MOST_CURVES else None
         ax.plot(shown[line], yields[line], label=label, markersize=3, linewidth=1, **style)
     if risks.bound.any():
-        ax.axvspan(0, risks.upper[risks.bound].max(), color=GREY, alpha=0.12, label="never seen")
+        ax.axvspan(0, floor, color=GREY, alpha=0.12, label="too rare to tell")
     if advice and below is None:
         ax.axvline(advice.limit, color=GREY, linestyle="--", linewidth=1, label="limit")
         if advice.best:
