@@ -18,7 +18,7 @@ from bayesharvest.inference.tape.tape import Tape
 _PACKAGE = Path(__file__).parent.parent
 _TAPES = ("density", "constrain", "unconstrain", "record", "observe")
 _IN_MEMORY = 64
-_programs: dict[str, "Program"] = {}
+_programs: dict[tuple[Any, str], "Program"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +53,15 @@ class Program:
 def program_for(spec: Spec) -> Program:
     """The program of this structure: from memory, else from disk, else traced from PyMC."""
     sources = _sources(spec.graph.__module__)
-    key = disk.key("model", sources or (), spec.structure())
-    if sources is None:
-        return _trace(spec)
+    name = disk.key("model", sources, spec.structure())
+    key = (spec.graph, name)
     if key not in _programs:
         if len(_programs) >= _IN_MEMORY:
             del _programs[next(iter(_programs))]
-        if files := disk.read(key):
-            _programs[key] = _unpack(files)
-        else:
-            _programs[key] = _trace(spec)
-            disk.write(key, _pack(_programs[key]))
+        files = disk.read(name) if sources else None
+        _programs[key] = _unpack(files) if files else _trace(spec)
+        if sources and not files:
+            disk.write(name, _pack(_programs[key]))
     return _programs[key]
 
 
@@ -77,10 +75,10 @@ def _trace(spec: Spec) -> Program:
 
 
 @cache
-def _sources(module: str) -> tuple[Path, ...] | None:
-    """The files that a graph can depend on, or None for a user's own, which is never cached."""
+def _sources(module: str) -> tuple[Path, ...]:
+    """The files that a graph can depend on. A user's own has none, and is kept off the disk."""
     if not module.startswith("bayesharvest."):
-        return None
+        return ()
     family = Path(str(sys.modules[module].__file__)).parent
     upstream = ("inference", "cohort", "growth", "surplus", "matrix", "community")
     folders = upstream[: upstream.index(family.name) + 1] if family.name in upstream else upstream

@@ -39,7 +39,7 @@ def write_report(
     """Write the report of ``fits``, followed by any further ``sections``.
 
     ``notes`` stand under the title. ``lead`` names the fits whose answers and caveats open the
-    report, all of them by default; the others keep theirs in their own sections.
+    report, all of them by default; the others get a short section without plots.
     """
     require_report_path(Path(path))
     page = render(fits, title=title, sections=sections, notes=notes, lead=lead)
@@ -94,6 +94,7 @@ def render(
 
     leading = set(fits if lead is None else lead)
     own = sections_of(fits)
+    own = [s if n in leading else replace(s, figures=()) for n, s in zip(fits, own, strict=True)]
     opening = [s for name, s in zip(fits, own, strict=True) if name in leading] + list(sections)
     everything = [*own, *sections]
 
