@@ -1,5 +1,6 @@
 """Patch occupancy, functional responses, predation and competition."""
 
+from bayesharvest.community.competition import Competition
 from bayesharvest.community.equations import (
     competition_outcome,
     kills_per_predator,
@@ -7,7 +8,7 @@ from bayesharvest.community.equations import (
     occupancy_change,
 )
 from bayesharvest.community.lotka_volterra import simulate_competition, simulate_predation
-from bayesharvest.community.model import Competition, PredatorPrey
+from bayesharvest.community.model import PredatorPrey
 from bayesharvest.community.occupancy import Occupancy
 from bayesharvest.community.response import FunctionalResponse
 from bayesharvest.tables.field_records import KillTable, PresenceTable, read_kills, read_presence

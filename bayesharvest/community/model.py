@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bayesharvest.community.equations import OUTCOMES, outcome_index
 from bayesharvest.community.lotka_volterra import accurate_log_path, log_path, pair
 from bayesharvest.community.point import best_start
 from bayesharvest.errors import InputError, require_choice, require_whole
@@ -32,7 +31,7 @@ _PROJECTED_DRAWS = 1000
 
 
 def _expectation(
-    values: Values, system: str, years: int, steps: int
+    values: Values, system: str, years: int, steps: int, **_: Any
 ) -> dict[str, dict[str, Value]]:
     path = log_path(system, values, years - 1, steps)
     # Draws are a column, so the years take the place of that column's last axis.
@@ -240,57 +239,3 @@ class PredatorPrey(TwoSpecies):
                 "predator_equilibrium": gain / values["attack_rate"],
                 "period": 2 * np.pi / np.sqrt(gain * loss),
             }
-
-
-@dataclass(frozen=True, eq=False)
-class Competition(TwoSpecies):
-    """dN₁/dt = r₁·N₁·(1 − (N₁ + α₁₂·N₂)/K₁) − h₁·N₁ and the reverse, for two ``species`` columns.
-
-    ``competition_1`` is α₁₂, the effect on the first species of each animal of the second.
-    """
-
-    table: YearTable
-    species: Sequence[str] = ()
-
-    system: ClassVar[str] = "competition"
-
-    @property
-    def title(self) -> str:
-        return "Lotka–Volterra competition"
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(self.species or self.table.columns)
-
-    def interaction_priors(self, series: Array, pace: float) -> dict[str, Prior]:
-        most, priors = np.nanmax(series, axis=1).tolist(), {}
-        for i, own, rival in ((1, *most), (2, *most[::-1])):
-            priors[f"r_{i}"] = Prior.lognormal(2 * pace + self.harvest[i - 1], 0.8)
-            priors[f"K_{i}"] = Prior.lognormal(1.3 * own, 0.7)
-            priors[f"competition_{i}"] = Prior.half_normal(1.5 * own / rival)
-        return priors
-
-    def reported(self) -> dict[str, str]:
-        first, second = self.names
-        return {
-            "competition_1": f"Effect of {second} on {first}",
-            "competition_2": f"Effect of {first} on {second}",
-            "K_1": f"Carrying capacity, {first}",
-            "K_2": f"Carrying capacity, {second}",
-            "r_1": f"Intrinsic growth rate, {first}",
-            "r_2": f"Intrinsic growth rate, {second}",
-        } | super().reported()
-
-    def outcomes(self, fit: Fit, harvest: Sequence[float] | None = None) -> dict[str, float]:
-        """The probability of each outcome of ``competition_outcome`` under a harvest."""
-        rates = pair("harvest", self.harvest if harvest is None else harvest, at_least=0)
-        capacity = [
-            fit.draws(f"K_{i}") * (1 - rates[f"harvest_{i}"] / fit.draws(f"r_{i}")) for i in (1, 2)
-        ]
-        index = outcome_index(capacity, [fit.draws(f"competition_{i}") for i in (1, 2)])
-        return {outcome: float((index == i).mean()) for i, outcome in enumerate(OUTCOMES)}
-
-    def statistics(self, fit: Fit) -> dict[str, Any]:
-        chances = self.outcomes(fit)
-        likeliest = {"outcome": max(chances, key=chances.__getitem__)}
-        return likeliest | ({"outcome_probability": chances} if fit.method == "bayes" else {})

@@ -49,10 +49,16 @@ BETA_BINOMIAL = Likelihood(beta_binomial_density, _draw_beta_binomial)
 
 
 def declare(
-    g: "Graph", expectation: Expectation, parameters: list[str], data: list[str], **options: Any
+    g: "Graph",
+    expectation: Expectation,
+    parameters: list[str],
+    data: list[str],
+    declared: Values | None = None,
+    **options: Any,
 ) -> None:
-    """Give each parameter its prior, and each observation its likelihood."""
-    values = {name: g.prior(name) for name in parameters} | {name: g.data(name) for name in data}
+    """Give each parameter its prior, unless ``declared``, and each observation its likelihood."""
+    values = {name: g.data(name) for name in data} | dict(declared or {})
+    values |= {name: g.prior(name) for name in parameters if name not in values}
     for name, arguments in expectation(values, **options).items():
         g.observe(name, **arguments)
 

@@ -270,11 +270,6 @@ class StructuredModel(Model):
 
     def simulation_warnings(self) -> list[str]:
         warnings = []
-        if not self.density_dependent:
-            warnings.append(
-                "Nothing limits the population, so long-run yields are overstated wherever it "
-                "grows. Use short horizons."
-            )
         if not self.environmental_sd:
             warnings.append(
                 "Every year is an average year, so risks are understated. Set environmental_sd "

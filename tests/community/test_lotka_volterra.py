@@ -104,11 +104,13 @@ def test_the_lynx_and_the_hare(outside):
         assert fit.draws(name).mean() == pytest.approx(mean, rel=0.1)
 
 
+@pytest.mark.slow
 def test_harvested_predation_is_recovered(cycles):
     assert_recovered(cycles, PREDATION | {"sigma_1": 0.15, "prey_equilibrium": 1500})
     assert section(cycles).figures[0].draw(Figure().subplots()).has_data()
 
 
+@pytest.mark.slow
 def test_the_point_fit_does_not_depend_on_the_units(cycles):
     one = cycles.model.fit("point")
     other = bh.PredatorPrey(counted(predation(40), 0.15, 1e-3), harvest=(0.2, 0.1)).fit("point")
@@ -116,6 +118,7 @@ def test_the_point_fit_does_not_depend_on_the_units(cycles):
     assert other["attack_rate"].estimate == pytest.approx(1e3 * one["attack_rate"].estimate, 1e-3)
 
 
+@pytest.mark.slow
 def test_harvesting_the_predator_raises_the_mean_of_the_prey(cycles):
     point = cycles.model.fit("point")
     prey = point.model.paths(point, 400, harvest=(0.2, 0.4))["prey"].estimate[40:]
@@ -123,6 +126,7 @@ def test_harvesting_the_predator_raises_the_mean_of_the_prey(cycles):
     assert prey.mean() == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_competition_is_recovered():
     fit = bh.Competition(counted(competition(40), 0.05)).fit(seed=1)
     truth = {"r_1": 0.8, "r_2": 0.4, "K_1": 1000, "competition_1": 0.9}
@@ -132,6 +136,7 @@ def test_competition_is_recovered():
     assert "coexist" in section(fit).answer[0]
 
 
+@pytest.mark.slow
 def test_a_series_that_is_only_noise_is_pointed_out(cycles):
     noise = bh.PredatorPrey(counted(np.ones((2, 40)), 0.3)).fit("point")
     assert any("under half" in text for text in noise.warnings)
@@ -147,3 +152,14 @@ def test_bad_input_is_refused():
     table.columns["prey"][2] = 0
     with pytest.raises(bh.InputError, match="not above 0 in 1992"):
         bh.PredatorPrey(table)
+
+
+@pytest.mark.slow
+def test_capacity_keeps_its_prior_though_other_coordinates_are_sampled():
+    table = counted(competition(8), 0.1)
+    priors = {"K_1": [500, 2000], "K_2": 600, "r_1": 0.5, "r_2": 0.5, "start_1": 20, "start_2": 10}
+    model = bh.Competition(table, priors=priors, steps=1)
+    unseen = model.without(table.years).fit(seed=1)
+    assert unseen["K_1"].stacked() == pytest.approx([1000, 500, 2000], rel=0.06)
+    drawn = model.prior_draws(4000)["K_1"].quantile([0.025, 0.975])
+    assert drawn.to_numpy() == pytest.approx([500, 2000], rel=0.06)
