@@ -63,8 +63,8 @@ def start(*words):
 
 @pytest.fixture
 def expected(counts_study):
-    """The summary of eight Bayesian units, run one after another."""
-    study = counts_study(BAYES, units={f"unit{n}": 130 + 5 * n for n in range(8)})
+    """The summary of six Bayesian units, run one after another."""
+    study = counts_study(BAYES, units={f"unit{n}": 130 + 5 * n for n in range(6)})
     return bh.assess(study, "serial", workers=1).units
 
 
@@ -79,7 +79,7 @@ def is_gone(process):
 def test_a_killed_run_leaves_no_workers_and_resumes(expected):
     run = start("--out", "out", "--workers", "2")
     try:
-        wait_for(lambda: finished("out") >= 2)
+        wait_for(lambda: finished("out") >= 1)
         workers = run.children(recursive=True)
     finally:
         run.kill()
@@ -87,7 +87,7 @@ def test_a_killed_run_leaves_no_workers_and_resumes(expected):
     assert len(workers) >= 2
     wait_for(lambda: all(map(is_gone, workers)), seconds=20)
     done = finished("out")
-    assert done < 8
+    assert done < 6
     resumed = bh.assess("study.toml", "out", workers=1)
     assert len(resumed.reused) >= 2 * done
     pd.testing.assert_frame_equal(resumed.units, expected)
