@@ -14,6 +14,7 @@ import numpy as np
 
 import bayesharvest as bh
 from bayesharvest.inference.parallel import Failure, run_tasks
+from bayesharvest.regression import regress
 
 
 def marten_stock():
@@ -26,7 +27,7 @@ def marten_stock():
 def simulate(marten, covariance, rng):
     """True abundances, and a reconstruction of them."""
     abundance, harvest = marten.columns["abundance"], marten.columns["harvest"]
-    sigma = bh.Exponential(marten).fit("point")["sigma"].estimate
+    sigma = np.log(abundance[1:] / (abundance - harvest)[:-1]).std(ddof=1)
     spared = rng.choice(1 - harvest / abundance, len(harvest))
     # Growth just makes up for the average harvest, so the series have no trend on average.
     growth = rng.normal(-np.log(1 - harvest / abundance).mean(), sigma, len(harvest) - 1)
@@ -40,12 +41,21 @@ def simulate(marten, covariance, rng):
     )
 
 
+def regressed(table):
+    """Whether least squares finds an effect of density."""
+    abundance = table.columns["abundance"]
+    escapement = (abundance - table.columns["harvest"])[:-1]
+    return regress(np.log(abundance[1:] / escapement), escapement).p < 0.05
+
+
 def trial(marten, covariance, seed):
     true, estimated = simulate(marten, covariance, np.random.default_rng(seed))
-    fits = [bh.Ricker(true).fit("point"), bh.Ricker(estimated).fit("point")]
-    fits.append(bh.Ricker(estimated).fit(seed=seed, chains=2, draws=600, tune=300, cores=1))
-    effects = [fit["density_effect"] for fit in fits]
-    return [*(effect.upper < 0 or effect.lower > 0 for effect in effects), not fits[-1].converged]
+    # Short runs with no retry: the limits need far fewer draws than a converged fit does.
+    short = {"chains": 2, "draws": 500, "tune": 250, "target_accept": 0.9, "retry": False}
+    fit = bh.Ricker(estimated).fit(seed=seed, cores=1, **short)
+    effect = fit["density_effect"]
+    ours = effect.upper < 0 or effect.lower > 0
+    return [regressed(true), regressed(estimated), ours, fit.diagnostics["divergences"] > 0]
 
 
 def main():
@@ -67,12 +77,12 @@ def main():
     results = [result for _, result in run_tasks(task, range(arguments.sets), arguments.workers)]
     if failures := [result for result in results if isinstance(result, Failure)]:
         raise SystemExit(f"{len(failures)} series failed: {failures[0].message}")
-    *rates, unconverged = np.mean(results, axis=0)
+    *rates, divergent = np.mean(results, axis=0)
     print(f"The 95% interval of the density effect excludes zero, in {arguments.sets} series:")
     methods = ("regression on true abundances", "regression on estimates", "latent abundances")
     for method, rate in zip(methods, rates, strict=True):
         print(f"  {method:<31}{rate:6.1%} ± {math.sqrt(rate * (1 - rate) / arguments.sets):.1%}")
-    print(f"Fits that did not converge, which are included: {unconverged:.1%}")
+    print(f"Fits with a divergence, which are included: {divergent:.1%}")
 
 
 if __name__ == "__main__":
