@@ -138,6 +138,11 @@ class Advice(Displayed):
         if self.best is None:
             return self.unharvested.warnings
         found = [*self.chosen.warnings, *self._edges(), *self._mining()]
+        if (idle := self.unharvested.risk())[0] > self.limit / 2:
+            found.append(
+                f"Even with no harvest, the risk of {self.outlook.event()} is {idle.text()[0]}. "
+                "That uses most of the limit, so the advice is sensitive to the threshold."
+            )
         if self.objective == "median":
             found.append(
                 "Policies are ranked by median yield, which growth without bound cannot inflate."

@@ -68,7 +68,8 @@ class Manager:
 
     def describe(self) -> str:
         """The assumptions, in a sentence."""
-        when = f"as it was {self.delay} year(s) before" if self.delay else "before each season"
+        years = "a year" if self.delay == 1 else f"{self.delay} years"
+        when = f"as it was {years} before" if self.delay else "before each season"
         error = f"with a CV of {percent(self.observation_cv)}" if self.observation_cv else "exactly"
         parts = [f"The manager knows the population {when}, {error}"]
         if self.observation_bias != 1:

@@ -66,6 +66,12 @@ def test_it_says_so_when_no_policy_meets_the_limit(noisy):
     assert found.to_json()["unharvested_risk"]["estimate"] > 0.9
 
 
+def test_it_warns_when_most_of_the_limit_is_used_with_no_harvest(geometric, advice):
+    found = bh.advise(geometric(sd=0.3), 570, years=2, rules="quota")
+    assert warned(found, "Even with no harvest")
+    assert not warned(advice, "Even with no harvest")
+
+
 def test_the_edge_of_a_given_grid_is_reported(noisy):
     assert warned(bh.advise(noisy, 300, policies="quota:50:150:50", replicates=200), "edge")
 
