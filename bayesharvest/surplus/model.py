@@ -187,6 +187,8 @@ class DynamicSurplus(Model):
     def fit(self, method: str = "bayes", **settings: Any) -> Fit:  # type: ignore[override]
         if method == "bayes":
             review.require_possible_catches(self)
+            if priors.rule_out_extremes(self.spec().priors):
+                settings.setdefault("target_accept", 0.85)
         return super().fit(method, **settings)
 
     def point(self) -> Fit:

@@ -1,5 +1,6 @@
 """Default priors of the dynamic models. Those with units scale with the data."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,3 +70,10 @@ def depletion_prior(given: Any) -> Prior:
     if prior.is_fixed:
         require_number("initial_depletion, a share of K,", prior.parameters[0], above=0, at_most=2)
     return prior.require_within("initial_depletion", 0)
+
+
+def rule_out_extremes(chosen: Mapping[str, Prior]) -> bool:
+    """Whether the priors exclude a high r with a tiny process error, where steps must be small."""
+    if "process_sd" not in chosen or "shape" in chosen:
+        return False
+    return bool(chosen["r"].quantile(0.975) < 0.75 and chosen["process_sd"].quantile(0.025) > 0.03)
