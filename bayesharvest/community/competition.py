@@ -9,7 +9,7 @@ import numpy as np
 from bayesharvest.community.equations import OUTCOMES, outcome_index
 from bayesharvest.community.lotka_volterra import pair
 from bayesharvest.community.model import TwoSpecies
-from bayesharvest.inference import Fit, Prior
+from bayesharvest.inference import Fit, Prior, Sampling
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, Value, exp, log
 from bayesharvest.matrix.likelihood import (
@@ -52,6 +52,8 @@ class Competition(TwoSpecies):
     species: Sequence[str] = ()
 
     system: ClassVar[str] = "competition"
+    # A coefficient that may be near 0 has a long tail in its log, and a wall opposite.
+    sampling: ClassVar[Sampling] = Sampling(draws=600, target_accept=0.98)
 
     @property
     def title(self) -> str:
