@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayesharvest.inference import positive
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Value
 
@@ -18,8 +19,10 @@ class Graph:
     Importing this module imports PyMC, so the families import it only for type checking.
     """
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, *, compiling: bool = False) -> None:
+        """``compiling`` gives positive priors their shared formula, in place of PyMC's names."""
         self._spec = spec
+        self._shared = {n for n, p in spec.priors.items() if compiling and positive.is_positive(p)}
         self._inputs = spec.inputs()
         #: ``pytensor.tensor``, for stacking, indexing and sums.
         self.pt = pt
@@ -46,6 +49,10 @@ class Graph:
         where = self._placed(dims)
         if family == "fixed":
             return self.record(name, pt.broadcast_to(a, self._shape(dims)), dims)
+        if name in self._shared:
+            variable = pm.HalfFlat(name, **where)
+            self._shared_density(name, variable)
+            return variable
         if family in _CUSTOM:
             return pm.CustomDist(name, a, b, **_CUSTOM[family], **where)
         kind, arguments = _in_pymc(family, a, b)
@@ -57,7 +64,9 @@ class Graph:
         This is for a change of variables, whose Jacobian the caller adds with ``density``.
         """
         family, (a, b) = self._spec.priors[name].family, self._prior_values(name)
-        if family in _CUSTOM:
+        if name in self._shared:
+            self._shared_density(name, value)
+        elif family in _CUSTOM:
             self.density(f"{name}_density", _CUSTOM[family]["logp"](value, a, b))
         else:
             kind, arguments = _in_pymc(family, a, b)
@@ -90,6 +99,10 @@ class Graph:
         for key, value in parameters.items():
             spread = pt.broadcast_to(value, observed.values.shape)
             self.extras[f"{name}:{key}"] = (spread, observed.dims)
+
+    def _shared_density(self, name: str, value: Value) -> None:
+        terms = self._input(f"{name}_prior_terms")
+        self.density(f"{name}_density", positive.log_density(value, terms))
 
     def _prior_values(self, name: str) -> tuple[Value, Value]:
         values = self._input(f"{name}_prior")
@@ -128,7 +141,7 @@ def _log_uniform_density(x: Value, a: Value, b: Value) -> Value:
 
 
 def _gamma_precision_density(x: Value, a: Value, b: Value) -> Value:
-    return a * pt.log(b) - pt.gammaln(a) + np.log(2) - (2 * a + 1) * pt.log(x) - b / x**2
+    return pm.logp(pm.Gamma.dist(a, b), 1 / x**2) + pt.log(2 / x**3)
 
 
 _CUSTOM: dict[str, dict[str, Any]] = {

@@ -70,7 +70,7 @@ def _trace(spec: Spec) -> Program:
     from bayesharvest.inference.graph import Graph
     from bayesharvest.inference.tracing import trace
 
-    graph = Graph(spec)
+    graph = Graph(spec, compiling=True)
     return trace(graph.model, spec.inputs(), graph.extras)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.inference.likelihoods import Likelihood
+from bayesharvest.inference.positive import is_positive, terms
 from bayesharvest.inference.priors import Prior
 from bayesharvest.maths import Array
 
@@ -53,7 +54,10 @@ class Spec:
     def inputs(self) -> dict[str, Array]:
         """Every number that can change without compiling, by its name in the PyMC model."""
         inputs = {f"{name}_data": value for name, value in self.data.items()}
-        inputs |= {f"{name}_prior": np.array(p.parameters) for name, p in self.priors.items()}
+        for name, prior in self.priors.items():
+            inputs[f"{name}_prior"] = np.array([prior.parameters[0], prior.parameters[-1]])
+            if is_positive(prior):
+                inputs[f"{name}_prior_terms"] = np.array(terms(prior))
         for name, observed in self.observed.items():
             missing = np.isnan(observed.values)
             inputs[f"{name}_values"] = np.where(
@@ -68,7 +72,7 @@ class Spec:
             "graph": f"{self.graph.__module__}.{self.graph.__qualname__}",
             "options": dict(self.options),
             "sizes": {name: len(labels) for name, labels in self.coords.items()},
-            "priors": {name: prior.family for name, prior in self.priors.items()},
+            "priors": {name: is_positive(p) or p.family for name, p in self.priors.items()},
             "observed": {
                 name: [observed.dims, observed.likelihood.log_density.__qualname__]
                 for name, observed in self.observed.items()

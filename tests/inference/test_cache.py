@@ -1,0 +1,104 @@
+"""The cache may save time, and may never change an answer."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+import bayesharvest as bh
+from bayesharvest.inference import cache, program
+
+FIT = """
+import hashlib, sys, bayesharvest as bh
+fit = bh.DynamicSurplus(bh.read_catch(bh.bundled("data", "simulated_catch.csv"))).fit(
+    draws=50, tune=100, retry=False
+)
+print(hashlib.sha256(fit.draws("msy").tobytes()).hexdigest(), "pymc" in sys.modules)
+"""
+FILES = {"a": b"first" * 20, "b/c": b"second" * 20}
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("BAYESHARVEST_CACHE", str(tmp_path))
+    return tmp_path
+
+
+def start(folder):
+    environment = os.environ | {"BAYESHARVEST_CACHE": str(folder)}
+    return subprocess.Popen(
+        [sys.executable, "-c", FIT], env=environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def finish(process):
+    digest, compiled = process.communicate()[0].split()
+    assert process.returncode == 0
+    return digest, compiled == "True"
+
+
+@pytest.mark.slow
+def test_cold_shared_warm_damaged_and_unwritable_caches_give_the_same_draws(tmp_path):
+    folder = tmp_path / "cache"
+    first, second = map(finish, [start(folder), start(folder)])
+    digest = first[0]
+    assert second[0] == digest
+    assert finish(start(folder)) == (digest, False)
+    for entry in folder.iterdir():
+        content = bytearray(entry.read_bytes())
+        content[len(content) // 2] ^= 0xFF
+        entry.write_bytes(content)
+    (tmp_path / "file").touch()
+    damaged, unwritable = map(finish, [start(folder), start(tmp_path / "file" / "cache")])
+    assert damaged == unwritable == (digest, True)
+    assert finish(start(folder)) == (digest, False)
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.floats(0, 1, exclude_max=True), st.integers(0, 255))
+def test_a_damaged_entry_is_whole_or_missed(folder, place, byte):
+    cache.write("entry", FILES)
+    (path,) = bh.cache_entries()
+    content = bytearray(path.read_bytes())
+    content[int(place * len(content))] = byte
+    path.write_bytes(content)
+    assert cache.read("entry") in (None, FILES)
+
+
+def test_an_entry_under_another_name_is_missed(folder):
+    cache.write("one", FILES)
+    assert cache.read("one") == FILES
+    (folder / "one.compiled").rename(folder / "two.compiled")
+    assert cache.read("two") is None
+
+
+def test_another_library_version_is_another_key(monkeypatch):
+    before = cache.key("model", [], {"a": 1})
+    monkeypatch.setitem(cache.library_versions(), "pymc", "0.0")
+    assert cache.key("model", [], {"a": 1}) != before
+
+
+def test_new_data_priors_and_peels_share_one_program():
+    table = bh.read_catch(bh.bundled("data", "simulated_catch.csv"))
+    model = bh.DynamicSurplus(table)
+    others = [
+        bh.DynamicSurplus(replace(table, catch=table.catch * np.linspace(2, 3, len(table.years)))),
+        bh.DynamicSurplus(table, priors={"r": (0.1, 0.5)}),
+        model.peel(3),
+    ]
+    compiled = program.program_for(model.spec())
+    assert all(program.program_for(other.spec()) is compiled for other in others)
+    assert program.program_for(bh.DynamicSurplus(table, "fox").spec()) is not compiled
+
+
+def test_the_command_shows_and_clears_only_our_entries(folder, command):
+    cache.write("entry", FILES)
+    (folder / "notes.txt").write_text("mine")
+    assert command("cache", "--json").json["entries"] == 1
+    assert command("cache", "clear", "--json").json["removed"] == 1
+    assert [path.name for path in folder.iterdir()] == ["notes.txt"]
