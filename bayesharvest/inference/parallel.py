@@ -193,6 +193,9 @@ class _Remote:
         self.function, self.item = function, item
 
     def __call__(self) -> Any:
+        import dask
+
         os.environ.update(_ONE_THREAD)
-        with _ONE_AT_A_TIME:
+        # Otherwise xarray asks the cluster for a lock on each file, which fails for one in memory.
+        with _ONE_AT_A_TIME, dask.config.set(scheduler="synchronous"):
             return _attempt(self.function, self.item)

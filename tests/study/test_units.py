@@ -79,7 +79,7 @@ def is_gone(process):
 def test_a_killed_run_leaves_no_workers_and_resumes(expected):
     run = start("--out", "out", "--workers", "2")
     try:
-        wait_for(lambda: finished("out") >= 1)
+        wait_for(lambda: finished("out") or run.poll() is not None)
         workers = run.children(recursive=True)
     finally:
         run.kill()
@@ -105,7 +105,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(expected):
         pids = client.run(os.getpid)
         run = start("--out", "out", "--scheduler", cluster.scheduler_address)
         try:
-            wait_for(lambda: finished("out") >= 1)
+            wait_for(lambda: finished("out") or run.poll() is not None)
             busy = next(address for address, tasks in client.processing().items() if tasks)
             psutil.Process(pids[busy]).kill()
             assert run.wait(120) == 0
