@@ -84,8 +84,6 @@ class Model(ABC):
 
     def projection(self, fit: "Fit") -> Dynamics:
         """What the policy simulator steps forward."""
-        if hasattr(self, "dynamics"):
-            return self.dynamics(fit)
         raise InputError(
             f"{self.title} does not describe change in time, so it cannot be simulated."
         )

@@ -24,7 +24,7 @@ class Observed:
     def seen(self) -> Array:
         """Where there is a density: each cell, or each row of a joint distribution."""
         present = ~np.isnan(self.values)
-        return present.any(axis=-1) if self.likelihood.joint else present
+        return np.asarray(present.any(axis=-1)) if self.likelihood.joint else present
 
     @property
     def density_dims(self) -> tuple[str, ...]:

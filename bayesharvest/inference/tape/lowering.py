@@ -140,13 +140,13 @@ def _join(node: Any, *inputs: Any) -> Array:
     return np.concatenate([_objects(part) for part in parts], axis=int(axis))
 
 
-def _softmax(node: Any, values: Array) -> Array:
+def _softmax(node: Any, values: Array) -> Any:
     def spread(combine: Any, array: Array) -> Array:
         axis = tuple(range(array.ndim)) if node.op.axis is None else node.op.axis
         return np.expand_dims(_fold_axes(combine, array, axis), axis)
 
-    shifted = np.frompyfunc(scalars.subtract, 2, 1)(values, spread(RULES["Maximum"], values))
-    weights = np.frompyfunc(partial(scalars.apply, operations.EXP), 1, 1)(shifted)
+    shifted: Any = np.frompyfunc(scalars.subtract, 2, 1)(values, spread(RULES["Maximum"], values))
+    weights: Any = np.frompyfunc(partial(scalars.apply, operations.EXP), 1, 1)(shifted)
     return np.frompyfunc(scalars.divide, 2, 1)(weights, spread(scalars.add, weights))
 
 
@@ -195,7 +195,7 @@ def _scan(node: Any, *inputs: Any) -> list[Any]:
     return [*states, *map(np.stack, collected)]
 
 
-_ALWAYS: dict[str, Callable[..., list[Any]]] = {
+_ALWAYS: dict[str, Any] = {
     "Shape": lambda node, x: [np.array(np.shape(x), dtype=np.int64)],
     "Shape_i": lambda node, x: [np.array(np.shape(x)[node.op.i])],
     "AllocEmpty": lambda node, *shape: [np.zeros([int(size) for size in shape])],
@@ -203,11 +203,20 @@ _ALWAYS: dict[str, Callable[..., list[Any]]] = {
     "OpFromGraph": _inner,
     "Scan": _scan,
 }
-_MOVES = ("DimShuffle", "Reshape", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1")
-_MOVES_TOO = ("ExtractDiag", "Repeat", "JoinDims", "SplitDims")
+_MOVES = (
+    "DimShuffle",
+    "Reshape",
+    "Subtensor",
+    "AdvancedSubtensor",
+    "AdvancedSubtensor1",
+    "ExtractDiag",
+    "Repeat",
+    "JoinDims",
+    "SplitDims",
+)
 _SAME = ("ViewOp", "TypeCastingOp", "DeepCopyOp", "SpecifyShape")
 _SYMBOLIC: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys((*_MOVES, *_MOVES_TOO), _rearrange),
+    **dict.fromkeys(_MOVES, _rearrange),
     **dict.fromkeys(("IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"), _assign),
     **dict.fromkeys((*_SAME, "ScalarFromTensor", "TensorFromScalar"), lambda node, x, *_: x),
     "Elemwise": _elementwise,

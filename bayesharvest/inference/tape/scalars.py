@@ -158,7 +158,7 @@ def _minimum(a: Scalar, b: Scalar) -> Scalar:
 _less, _equal = _plain(op.LESS), _plain(op.EQUAL)
 
 #: PyTensor's scalar operations by class name. Truth values are 0 and 1.
-RULES: dict[str, Callable[..., Scalar]] = {
+RULES: dict[str, Any] = {
     "Add": lambda *terms: fold(add, terms, 0.0),
     "Mul": lambda *terms: fold(multiply, terms, 1.0),
     "Sub": subtract,
