@@ -1,0 +1,278 @@
+"""Speed and memory, side by side with JAGS and with plain PyMC.
+
+    python benchmarks/speed.py ALBACORE.csv [--repeats 3] [--only race refit commands scaling plain]
+
+ALBACORE.csv has year, catch and cpue of South Atlantic albacore (Polacheck et al. 1993). JAGS
+must be on the PATH. Every figure is a median over the repeats. Linux and macOS only.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from albacore import PRIORS, SAMPLING
+from jags import WATCHED, run_jags
+
+import bayesharvest as bh
+
+HERE = Path(__file__).parent
+TARGET_ESS = 4000
+JAGS_ITERATIONS = 800_000
+Line = tuple[str, str, str, str]
+
+
+def timed(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = action(*arguments, **keywords)
+    return time.perf_counter() - began, result
+
+
+def process(words: list[Any], cache: Path, exit_code: int = 0) -> tuple[float, float]:
+    """Seconds and peak megabytes of a new Python process with its caches in ``cache``."""
+    caches = {"BAYESHARVEST_CACHE": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}/pt"}
+    began = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, *map(str, words)],
+        env=os.environ | caches,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    if os.waitstatus_to_exitcode(status) != exit_code:
+        raise RuntimeError(f"{words} did not exit with {exit_code}.")
+    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def least_ess(draws: Any) -> float:
+    from arviz_stats.base import array_stats
+
+    return min(float(array_stats.ess(np.asarray(draws[name]))) for name in WATCHED)
+
+
+def sampling_rate(model: bh.Model, seed: int, **changes: Any) -> float:
+    """Effective draws for each second in the sampler, tuning included."""
+    from bayesharvest.inference.program import program_for
+    from bayesharvest.inference.sampling import sample_program, starting_values
+
+    spec, settings = model.spec(), model.sampling.updated(changes)
+    program = program_for(spec)
+    start = starting_values(program, spec)
+    seconds, (posterior, _, _) = timed(sample_program, program, spec, start, settings, seed)
+    return least_ess(model.derive(posterior)) / seconds
+
+
+def require_agreement(ours: Any, theirs: Mapping[str, np.ndarray]) -> float:
+    """The largest gap between the two posteriors' 5%, 50% and 95% points, in SDs."""
+    levels = [0.05, 0.5, 0.95]
+    gap = max(
+        np.abs(np.quantile(ours[n], levels) - np.quantile(theirs[n], levels)).max()
+        / theirs[n].std()
+        for n in WATCHED
+    )
+    if gap > 0.3:
+        raise RuntimeError(f"The posteriors differ by {gap:.2f} SD, so the race is void.")
+    return gap
+
+
+def race(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
+    catch = bh.read_catch(table)
+    model = bh.DynamicSurplus(catch, priors=PRIORS)
+    model.fit()
+    runs = []
+    for seed in range(1, repeats + 1):
+        peer = run_jags(catch.catch, catch.indices["cpue"], JAGS_ITERATIONS, seed)
+        words = [HERE / "albacore.py", table, scratch / "fit.nc", seed]
+        cold, warm = (process(words, scratch / f"race{seed}")[0] for _ in range(2))
+        posterior = bh.load(scratch / "fit.nc").posterior
+        # A run that falls short of the target is charged for the shortfall.
+        short = max(1.0, TARGET_ESS / least_ess(posterior))
+        runs.append(
+            (
+                least_ess(peer.draws) / peer.seconds,
+                sampling_rate(model, seed, **SAMPLING),
+                sampling_rate(model, seed, **SAMPLING, target_accept=0.8),
+                warm * short,
+                cold * short,
+                require_agreement(posterior, peer.draws),
+            )
+        )
+    peer_rate, rate, bold, warm, cold, gap = np.median(runs, axis=0)
+    peer_time = TARGET_ESS / peer_rate
+    for name, value in (
+        ("ESS per second of sampling", rate),
+        ("The same, target_accept=0.8", bold),
+    ):
+        yield name, f"{value:,.0f}", f"JAGS {peer_rate:.0f}", f"{value / peer_rate:.0f} ×"
+    for name, value in (("warm", warm), ("cold", cold)):
+        figures = f"{value:.1f} s", f"JAGS {peer_time:.0f} s", f"{value / peer_time:.3f} ×"
+        yield f"Whole command to an ESS of 4,000, {name}", *figures
+    yield "Largest gap between the posteriors' quantiles", f"{gap:.2f} SD", "", ""
+
+
+def refit_times(table: str) -> None:
+    """Run in a new process: the first fit, then each kind of refit."""
+    catch = bh.read_catch(table)
+    model = bh.DynamicSurplus(catch, priors=PRIORS)
+    shorter = replace(
+        catch,
+        years=catch.years[2:],
+        catch=catch.catch[2:],
+        indices={"cpue": catch.indices["cpue"][2:]},
+    )
+    models = {
+        "first": model,
+        "new data": replace(
+            model, table=replace(catch, catch=catch.catch[::-1].copy() * 0.1 + catch.catch)
+        ),
+        "a new prior": replace(model, priors=PRIORS | {"r": (0.1, 0.5)}),
+        "a peel": model.peel(3),
+        "a shorter series": replace(model, table=shorter),
+    }
+    print(json.dumps({name: timed(each.fit)[0] for name, each in models.items()}))
+
+
+def refit(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
+    runs = []
+    for run in range(repeats):
+        cache = scratch / f"refit{run}"
+        process([HERE / "albacore.py", table, scratch / "fit.nc"], cache)
+        done = subprocess.run(
+            [sys.executable, "-c", f"import speed; speed.refit_times({str(table)!r})"],
+            env=os.environ | {"BAYESHARVEST_CACHE": str(cache)},
+            cwd=HERE,
+            capture_output=True,
+            check=True,
+        )
+        runs.append(json.loads(done.stdout))
+    times = {name: median(run[name] for run in runs) for name in runs[0]}
+    first = times.pop("first")
+    for name, seconds in times.items():
+        figures = f"{seconds:.2f} s", f"first warm fit {first:.1f} s", f"{seconds / first:.2f} ×"
+        yield f"Refit with {name}", *figures
+
+
+def commands(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
+    bad = scratch / "bad.csv"
+    bad.write_text("year,age_0,age_1\n2001,5,3\n2002,-4,2\n2003,6,1\n")
+    cases = {
+        "`assess marten`, cold": (
+            lambda run: ["assess", "marten", "--out", scratch / f"a{run}"],
+            0,
+        ),
+        "`assess marten`, warm": (
+            lambda run: ["assess", "marten", "--out", scratch / f"b{run}"],
+            0,
+        ),
+        "`assess marten`, rerun": (
+            lambda run: ["assess", "marten", "--out", scratch / f"b{run}"],
+            0,
+        ),
+        "`--help`": (lambda run: ["--help"], 0),
+        "An input error": (lambda run: ["reconstruct", bad], 2),
+    }
+    for name, (words, code) in cases.items():
+        runs = [
+            process(["-m", "bayesharvest", *words(run)], scratch / f"commands{run}", code)
+            for run in range(repeats)
+        ]
+        seconds, megabytes = np.median(runs, axis=0)
+        yield name, f"{seconds:.1f} s, {megabytes:,.0f} MB", "", ""
+
+
+def gradient_cost(model: bh.Model) -> np.ndarray:
+    """Seconds for each gradient, and the peak bytes that a short fit allocates."""
+    from bayesharvest.inference.program import program_for
+    from bayesharvest.inference.sampling import starting_point, starting_values
+
+    spec = model.spec()
+    program = program_for(spec)
+    gradient = program.density.gradient_function(spec.inputs())
+    point = starting_point(program, spec, starting_values(program, spec))
+    seconds = min(timeit.repeat(lambda: gradient(point), number=200, repeat=15)) / 200
+    tracemalloc.start()
+    model.fit(draws=200, tune=100, chains=2, low_rank=False, retry=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([seconds, peak])
+
+
+def scaling(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
+    builders: dict[str, tuple[int, Callable[[int], bh.Model]]] = {
+        "years": (24, lambda n: bh.DynamicSurplus(bh.read_catch(bh.simulate_catch(n)))),
+        "territories": (
+            22,
+            lambda n: bh.TerritorySurplus(bh.read_territories(bh.simulate_territories(n))),
+        ),
+    }
+    for name, (size, build) in builders.items():
+        small, large = (
+            np.median([gradient_cost(build(n)) for _ in range(repeats)], axis=0)
+            for n in (size, 10 * size)
+        )
+        for at, (what, scale, unit) in enumerate((("gradient", 1e6, "µs"), ("memory", 1e-6, "MB"))):
+            ours, base = (f"{value[at] * scale:.0f} {unit}" for value in (large, small))
+            ratio = f"{large[at] / small[at]:.1f} ×"
+            yield f"{10 * size} simulated {name}, {what}", ours, f"{size} {name} {base}", ratio
+
+
+def plain_run(table: str, out: str) -> None:
+    """Run in a new process: our model, sampled with ``pm.sample`` at the same settings."""
+    import pymc as pm
+    import xarray as xr
+
+    from bayesharvest.inference.program import program_for
+    from bayesharvest.inference.sampling import starting_values
+
+    model = bh.DynamicSurplus(bh.read_catch(table), priors=PRIORS)
+    start = starting_values(program_for(model.spec()), model.spec())
+    with model.build():
+        trace = pm.sample(
+            **SAMPLING, initvals=start, random_seed=1, target_accept=model.sampling.target_accept
+        )
+    posterior = model.derive(xr.Dataset(dict(trace.posterior.data_vars)))
+    Path(out).write_text(str(least_ess(posterior)))
+
+
+def plain(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
+    words = [
+        "-c",
+        f"import sys; sys.path[0] = {str(HERE)!r}; import speed; speed.plain_run(*sys.argv[1:])",
+    ]
+    times = [
+        process([*words, table, scratch / "ess"], scratch / "plain")[0] for _ in range(repeats + 1)
+    ]
+    ess = float((scratch / "ess").read_text())
+    figure = f"{times[0]:.0f} s cold, {median(times[1:]):.0f} s warm, ESS {ess:,.0f}"
+    yield "Plain `pm.sample` on our model, whole command", figure, "", ""
+
+
+PARTS = {part.__name__: part for part in (race, refit, commands, scaling, plain)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    arguments = parser.parse_args()
+    print("| Measure | bayesharvest | Against | Ratio |\n|---|---|---|---|")
+    with TemporaryDirectory() as scratch:
+        for name in arguments.only:
+            for line in PARTS[name](arguments.table.resolve(), arguments.repeats, Path(scratch)):
+                print("|", " | ".join(line), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
