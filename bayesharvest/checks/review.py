@@ -140,7 +140,7 @@ class Review:
             f"{len(self.flagged)} flagged: {'; '.join(concerns)}" if concerns else "none flagged"
         )
         mark = "" if self.converged else f"{NOT_CONVERGED} "
-        rest = f" Not checked: {skipped}." if skipped else ""
+        rest = f" {skipped} more did not apply or were not asked for." if skipped else ""
         return f"{mark}{made} check{'s' if made > 1 else ''} made, {found}.{rest}"
 
     @property

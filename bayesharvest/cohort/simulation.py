@@ -16,6 +16,7 @@ from bayesharvest.tables import HarvestTable, YearTable
 
 _WARM_UP = 25
 _OLDEST = 30
+_UNREGULATED_START = 1000
 # The mean and variance of the deer mouse catch in Fryxell et al. (2001).
 _PREY_MEAN, _PREY_VARIANCE = 145.0, 4080.7
 
@@ -65,7 +66,7 @@ def simulate_population(
     for name, sd in {"harvest_sd": harvest_sd, "growth_sd": growth_sd}.items():
         require_number(name, sd, at_least=0)
     level, density, prey_effect = growth
-    require_number("The effect of density on growth", density, below=0)
+    require_number("The effect of density on growth", density, at_most=0)
     rates = [require_number("harvest_rate", r, at_least=0, below=1) for r in np.ravel(harvest_rate)]
     if len(rates) not in (1, years):
         raise InputError(f"harvest_rate needs 1 value or {years}, not {len(rates)}.")
@@ -77,7 +78,7 @@ def simulate_population(
     prey = rng.gamma(_PREY_MEAN**2 / _PREY_VARIANCE, _PREY_VARIANCE / _PREY_MEAN, steps).round()
     vulnerable = np.where(np.arange(_OLDEST) == 0, young_vulnerability, 1.0)[:, None]
     escaped = np.zeros((_OLDEST, sexes), dtype=int)
-    escaped[0] = round(0.25 / -density / sexes)
+    escaped[0] = round((0.25 / -density if density else _UNREGULATED_START) / sexes)
     abundance, kills = [], []
     for step in range(steps):
         older = one_year_older(rng.binomial(escaped, survival), plus_group=True)

@@ -1,6 +1,8 @@
 """A fit as one NetCDF file."""
 
 import json
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from bayesharvest.errors import InputError
@@ -27,7 +29,15 @@ def save(fit: Fit, path: Path) -> None:
         for group in fit.tree.children.values()
     }
     # Built in memory, because HDF5 does not survive a full disk cleanly.
-    write_atomically(path, fit.tree.to_netcdf(engine="h5netcdf", encoding=checksums))
+    with _without_cluster():
+        content = fit.tree.to_netcdf(engine="h5netcdf", encoding=checksums)
+    write_atomically(path, content)
+
+
+def _without_cluster() -> AbstractContextManager[object]:
+    """Under a Dask client xarray asks the cluster for a lock, which fails for a file in memory."""
+    dask = sys.modules.get("dask")
+    return dask.config.set(scheduler="synchronous") if dask else nullcontext()
 
 
 def load(path: str | Path) -> Fit:

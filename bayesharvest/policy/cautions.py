@@ -59,8 +59,8 @@ def cautions(experiment: Experiment, policies: Sequence[Policy], tally: Tally) -
         found += [prefix + text for text in dynamics.warnings if text != NOT_CONVERGED]
         if dynamics.draws == 1:
             found.append(
-                f"{model.name} has one fixed set of parameters, so these risks leave out all "
-                "uncertainty about them."
+                f"These risks rest on one fixed set of parameters ({model.name}), so they leave "
+                "out all uncertainty about them."
             )
         if not dynamics.density_dependent:
             found.append(

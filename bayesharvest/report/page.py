@@ -148,4 +148,4 @@ def _cell(value: Any) -> str:
         return str(value)
     if isinstance(value, Real):
         return "–" if math.isnan(value) else number(float(value))
-    return "–" if value is None else str(value)
+    return "–" if value is None else str(value).replace(" ± ", "\u00a0±\u00a0")

@@ -15,6 +15,8 @@ _COURTOIS = (
     "Courtois & Jolicoeur (1993). The use of Schaefer's and Fox's surplus-yield models to "
     "estimate optimal moose harvest and hunting effort. Alces 29:149–162."
 )
+_MEYER = "Meyer & Millar (1999), for the Bayesian state-space surplus-production model."
+_POLACHECK = "Polacheck, Hilborn & Punt (1993), for the observation-error surplus-production model."
 _PRODUCTION = {
     "schaefer": "r·B·(1 − B/K)",
     "fox": "r·B·ln(K/B)",
@@ -89,4 +91,5 @@ def _dynamic(fit: Fit, answer: list[str], caveats: list[str]) -> Section:
         figures=figures if "status" in fit.statistics else [],
         tables=tables,
         methods=[method],
+        references=[_MEYER if model.dynamics == "state-space" else _POLACHECK],
     )

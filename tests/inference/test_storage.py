@@ -1,0 +1,165 @@
+"""Saved fits: whole, safe to write, and readable by every later release."""
+
+import errno
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import bayesharvest as bh
+from bayesharvest.inference.codec import decode, encode
+from bayesharvest.inference.fit import FORMAT_VERSION
+
+SAVED = Path(__file__).parent / "saved"
+
+
+@pytest.fixture(scope="module")
+def fit():
+    table = bh.read_catch(bh.bundled("data", "simulated_catch.csv"))
+    return bh.DynamicSurplus(table, priors={"r": (0.1, 0.6)}).fit(seed=4)
+
+
+@pytest.fixture
+def path(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.stack
+def test_a_loaded_fit_is_the_same_fit(fit, path):
+    loaded = bh.load(path)
+    assert loaded.to_json() == fit.to_json()
+    assert loaded.tree.equals(fit.tree)
+    assert (loaded.seed, loaded.versions) == (4, fit.versions)
+    assert bh.check(loaded, peels=0).to_json() == bh.check(fit, peels=0).to_json()
+    np.testing.assert_array_equal(loaded.model.fit(seed=4).draws("msy"), fit.draws("msy"))
+
+
+def test_a_new_process_simulates_the_same(fit, path):
+    words = ["simulate", str(path), "--policy", "proportion:0.1", "--below", "20%", "--json"]
+    done = subprocess.run([sys.executable, "-m", "bayesharvest", *words], capture_output=True)
+    here = bh.simulate(fit, "proportion:0.1", below="20%").to_json()
+    assert json.loads(done.stdout)["policies"] == here["policies"]
+
+
+@pytest.mark.stack
+def test_arviz_opens_it_as_it_is(fit, path):
+    import arviz
+
+    opened = arviz.from_netcdf(path)
+    summary = arviz.summary(opened, var_names=["r"], round_to=6)
+    assert float(summary["mean"].iloc[0]) == pytest.approx(fit.draws("r").mean(), abs=1e-5)
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize(
+    "saved", sorted(SAVED.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_every_format_version_still_opens(saved):
+    expected = json.loads(saved.with_suffix(".json").read_text(encoding="utf-8"))
+    loaded = bh.load(saved)
+    assert loaded.to_json()["estimates"] == expected["estimates"]
+    if "scores" in expected:
+        scores = loaded.model.pointwise(loaded.posterior).mean(("chain", "draw"))
+        np.testing.assert_allclose(scores, expected["scores"], rtol=1e-6, atol=1e-9)
+    if "yield" in expected:
+        outlook = bh.simulate(loaded, "proportion:0.05", years=10, replicates=200)
+        np.testing.assert_allclose(outlook.table()["mean_yield"], expected["yield"], rtol=1e-6)
+
+
+def test_there_is_a_saved_file_of_each_format_version():
+    kept = {path.parent.name for path in SAVED.glob("*/*.nc")}
+    assert kept == {f"format_{version + 1}" for version in range(FORMAT_VERSION)}
+
+
+@pytest.mark.slow
+def test_saving_works_while_a_dask_client_is_open(fit, tmp_path):
+    from distributed import Client
+
+    with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1"):
+        fit.save(tmp_path / "fit.nc")
+        assert bh.load(tmp_path / "fit.nc").to_json() == fit.to_json()
+
+
+def test_a_full_disk_leaves_the_earlier_fit_whole(fit, path, monkeypatch):
+    before = path.read_bytes()
+
+    def half(self, content):
+        with self.open("wb") as file:
+            file.write(content[:1000])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", half)
+    with pytest.raises(bh.InputError, match=r"fit\.nc.*No space left"):
+        fit.save(path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_kill_while_writing_leaves_the_earlier_fit_whole(path):
+    before = path.read_bytes()
+    script = (
+        "import os, sys, bayesharvest as bh\n"
+        "os.fsync = lambda handle: os._exit(9)\n"
+        "bh.load(sys.argv[1]).noting(['changed']).save(sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script, str(path)]).returncode == 9
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("kind", ["text", "netcdf"])
+def test_another_file_is_never_overwritten(fit, tmp_path, kind):
+    path = tmp_path / "mine.nc"
+    if kind == "text":
+        path.write_text("my notes")
+    else:
+        fit.posterior.to_netcdf(path, engine="h5netcdf")
+    before = path.read_bytes()
+    with pytest.raises(bh.InputError, match="left alone"):
+        fit.save(path)
+    with pytest.raises(bh.InputError, match="not a saved"):
+        bh.load(path)
+    assert path.read_bytes() == before
+
+
+def test_a_truncated_or_newer_file_gets_one_clear_error(path):
+    short = path.with_name("short.nc")
+    short.write_bytes(path.read_bytes()[:50_000])
+    with pytest.raises(bh.InputError, match=r"short\.nc.*damaged"):
+        bh.load(short)
+    with h5py.File(path, "r+") as file:
+        file.attrs["bayesharvest_format"] = FORMAT_VERSION + 1
+    with pytest.raises(bh.InputError, match="Upgrade"):
+        bh.load(path)
+
+
+def test_draws_that_changed_on_disk_are_refused(path):
+    with h5py.File(path, "r") as file:
+        place = file["posterior/msy"].id.get_chunk_info(0).byte_offset + 100
+    content = bytearray(path.read_bytes())
+    content[place] ^= 0x01
+    path.write_bytes(content)
+    with pytest.raises(bh.InputError, match="damaged"):
+        bh.load(path)
+
+
+def test_loading_builds_only_our_own_dataclasses():
+    with pytest.raises(bh.InputError, match="does not have"):
+        decode({"class": "clear_cache", "fields": {}})
+
+
+@given(
+    st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(),
+        lambda inner: st.lists(inner) | st.tuples(inner) | st.dictionaries(st.text(), inner),
+        max_leaves=8,
+    )
+)
+def test_plain_values_survive_saving(value):
+    assert decode(json.loads(json.dumps(encode(value)))) == value
