@@ -2,13 +2,15 @@
 
 Each population grows independently of density for twenty years, with the marten's survival,
 harvest rate, process error and share aged. It is reconstructed from its own harvest table, so the
-errors are a reconstruction's own, including their ties to the harvest.
+errors are a reconstruction's own, including their ties to the harvest. For contrast, it is also
+estimated with errors that are independent between years.
 
     python benchmarks/density_dependence.py --sets 200
 """
 
 import argparse
 import math
+from functools import partial
 
 import numpy as np
 
@@ -16,15 +18,15 @@ import bayesharvest as bh
 from bayesharvest.inference.parallel import Failure, run_tasks
 from bayesharvest.regression import regress
 
-HARVEST_RATE, HARVEST_SD = 0.36, 0.25
+HARVEST_RATE, HARVEST_SD, ERROR = 0.36, 0.25, 0.1
 # Growth just makes up for the average harvest, so the series have no trend on average.
 GROWTH = -math.log(1 - HARVEST_RATE) * math.exp(HARVEST_SD**2 / 2)
 # Short runs with no retry: the limits need far fewer draws than a converged fit does.
 SHORT = {"chains": 2, "draws": 400, "tune": 250, "target_accept": 0.85, "retry": False}
 METHODS = (
     "Regression on the true abundances",
-    "Regression on the reconstruction's medians",
-    "Regressions pooled over its draws",
+    "Regression on the estimates",
+    "Regressions pooled over their draws",
     "Latent abundances, as here",
 )
 
@@ -34,7 +36,22 @@ def line(abundance, harvest):
     return regress(np.log(abundance[1:] / escapement), escapement)
 
 
-def trial(seed):
+def reconstructed(truth, rng, seed):
+    """What the growth model is given, and draws of abundance."""
+    stock = bh.CohortModel(truth.harvest, bh.Prior.beta(0.87, 0.04)).fit(seed=seed, **SHORT)
+    return stock, stock.draws("abundance")[::2]
+
+
+def independent(truth, rng, seed):
+    """The same for estimates whose errors are 10%, known, and independent between years."""
+    estimates = truth.abundance * rng.lognormal(0, ERROR, len(truth.abundance))
+    harvest = truth.harvest.total.sum(axis=1)
+    columns = {"abundance": estimates, "abundance_se": ERROR * estimates, "harvest": harvest}
+    draws = estimates * rng.lognormal(0, ERROR, (400, len(estimates)))
+    return bh.YearTable(truth.harvest.years, columns), draws
+
+
+def trial(observe, seed):
     truth = bh.simulate_population(
         harvest_rate=HARVEST_RATE,
         harvest_sd=HARVEST_SD,
@@ -45,34 +62,37 @@ def trial(seed):
         sexes=1,
         seed=seed,
     )
-    harvest = truth.harvest.total.sum(axis=1)
-    stock = bh.CohortModel(truth.harvest, bh.Prior.beta(0.87, 0.04)).fit(seed=seed, **SHORT)
-    growth = bh.Ricker(stock).fit(seed=seed, **SHORT)
-    rng = np.random.default_rng(seed)
-    lines = [line(draw, harvest) for draw in stock.draws("abundance")[::2]]
+    harvest, rng = truth.harvest.total.sum(axis=1), np.random.default_rng(seed)
+    given, draws = observe(truth, rng, seed)
+    model = bh.Ricker(given)
+    effect = model.fit(seed=seed, **SHORT)["density_effect"]
+    estimates = given["abundance"].estimate if observe is reconstructed else model.series.recorded
+    lines = [line(draw, harvest) for draw in draws if (draw > harvest).all()]
     pooled = [one.slope + one.errors[1] * rng.standard_t(one.degrees_of_freedom) for one in lines]
     return [
         line(truth.abundance, harvest).p < 0.05,
-        line(stock["abundance"].estimate, harvest).p < 0.05,
+        line(estimates, harvest).p < 0.05,
         np.prod(np.quantile(pooled, [0.025, 0.975])) > 0,
-        growth["density_effect"].lower * growth["density_effect"].upper > 0,
-        stock.diagnostics["divergences"] + growth.diagnostics["divergences"] > 0,
+        effect.lower * effect.upper > 0,
     ]
+
+
+def rates(observe, sets, workers):
+    results = [found for _, found in run_tasks(partial(trial, observe), range(sets), workers)]
+    if failures := [found for found in results if isinstance(found, Failure)]:
+        raise SystemExit(f"{len(failures)} series failed: {failures[0].message}")
+    return [f"{p:.1%} ± {math.sqrt(p * (1 - p) / sets):.1%}" for p in np.mean(results, axis=0)]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--workers", type=int)
-    arguments = parser.parse_args()
-    results = [result for _, result in run_tasks(trial, range(arguments.sets), arguments.workers)]
-    if failures := [result for result in results if isinstance(result, Failure)]:
-        raise SystemExit(f"{len(failures)} series failed: {failures[0].message}")
-    *rates, divergent = np.mean(results, axis=0)
-    print("| Method | The 95% interval of the density effect excludes zero |\n|---|---|")
-    for method, rate in zip(METHODS, rates, strict=True):
-        print(f"| {method} | {rate:.1%} ± {math.sqrt(rate * (1 - rate) / arguments.sets):.1%} |")
-    print(f"\nSeries with a divergence, which are included: {divergent:.1%}")
+    options = vars(parser.parse_args())
+    columns = [rates(observe, **options) for observe in (reconstructed, independent)]
+    print("| Method | A reconstruction's errors | Independent 10% errors |\n|---|---|---|")
+    for row in zip(METHODS, *columns, strict=True):
+        print("|", " | ".join(row), "|")
 
 
 if __name__ == "__main__":

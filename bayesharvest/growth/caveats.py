@@ -76,6 +76,12 @@ def of_posterior(model: "GrowthModel", fit: Fit) -> list[str]:
             )
     if model.exact:
         texts.append(_taken_as_exact(model))
+    elif not model.correlated and chances.get("probability_density_dependence", 0) > 1 - _TAIL:
+        texts.append(
+            "Allowing for errors in the counts removes only part of the density dependence that "
+            "they invent. In simulated harvested populations with none, a third of fits like "
+            "this one still found some."
+        )
     if model.has_standard_errors:
         blank = np.isnan(model.table.at("abundance_se", series.years)) & series.seen
         if blank.any():

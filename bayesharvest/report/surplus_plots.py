@@ -82,7 +82,8 @@ def plot_production_curve(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax.plot(track, model.table.catch, ".-", color=style.VERMILION, linewidth=0.7, label="Catch")
     ax.plot(track[-1], model.table.catch[-1], "o", color="black", label=str(model.table.years[-1]))
     ax.set(xlim=(0, None), ylim=(0, None))
-    ax.legend(frameon=False)
+    ax.set_ylim(top=1.15 * ax.get_ylim()[1])
+    ax.legend(frameon=False, loc="upper center", ncols=3)
     return ax
 
 

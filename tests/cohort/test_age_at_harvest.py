@@ -96,8 +96,9 @@ def test_a_simulated_population_is_recovered(small, small_fit):
     assert small_fit.converged
     assert not small_fit.diagnostics["retried"]
     assert inside(small.abundance, small_fit["abundance"]).all()
-    # Only the early years have completed cohorts, and so a precise estimate.
-    np.testing.assert_allclose(small_fit["abundance"].estimate[:5], small.abundance[:5], rtol=0.1)
+    # Covering the truth is no feat for a wide interval: the data must have narrowed the prior's.
+    before = np.log(small_fit.model.prior_draws(500)["abundance"]).std(("chain", "draw"))
+    assert (np.log(small_fit.draws("abundance")).std(axis=0) < 0.25 * before).all()
 
 
 def test_every_draw_gives_exactly_the_known_harvest(small, small_fit):

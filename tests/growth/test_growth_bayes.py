@@ -261,3 +261,11 @@ def test_counts_compare_with_and_without_observation_error():
     xr.testing.assert_equal(exact.observations(), noisy.observations())
     draws = one_draw(growth=0.5, density=-0.3, sigma=0.15, observation_sigma=1e-6)
     np.testing.assert_allclose(scores(noisy, draws), scores(exact, draws), atol=1e-6)
+
+
+def test_density_dependence_found_in_noisy_counts_comes_with_a_warning():
+    abundance = 500 * np.random.default_rng(1).lognormal(0, 0.2, 30)
+    columns = {"abundance": abundance, "abundance_se": 0.05 * abundance}
+    fit = bh.Ricker(bh.YearTable(np.arange(30), columns)).fit()
+    assert fit["density_effect"].upper < 0
+    assert any("removes only part" in warning for warning in fit.warnings)

@@ -16,12 +16,14 @@ HARD_STOCKS = {
 
 def forward_log_likelihood(table, r, capacity, initial=1.0):
     """Written apart from the package: Schaefer run forwards, for arrays of r and K."""
-    biomass, gaps, logs = initial * capacity + 0 * r, [], np.log(table.catch / table.effort)
+    logs = np.log(table.catch / np.where(table.effort > 0, table.effort, np.nan))
+    biomass, gaps = initial * capacity + 0 * r, []
     for catch, log_index in zip(table.catch, logs, strict=True):
-        gaps.append(log_index - np.log(biomass))
+        if not np.isnan(log_index):
+            gaps.append(log_index - np.log(biomass))
         biomass = biomass + r * biomass * (1 - biomass / capacity) - catch
         biomass = np.where(biomass > 0, biomass, np.nan)
-    value = -len(gaps) / 2 * (np.log(2 * np.pi * np.var(gaps, axis=0)) + 1) - logs.sum()
+    value = -len(gaps) / 2 * (np.log(2 * np.pi * np.var(gaps, axis=0)) + 1) - np.nansum(logs)
     return np.where(np.isnan(biomass), -np.inf, value)
 
 
