@@ -15,6 +15,8 @@ SHARES = ("typical_harvest_rate", "male_share")
 ANCHORED = (*SHARES, "typical_recruitment", "male_vulnerability")
 #: Sampled in units of ``mortality_scale``.
 SCALED = "male_mortality"
+#: Sampled in standard errors from the value that the index and the abundances imply.
+INDEXED = "index_scale"
 
 # How gently the implied harvest hazard bends away from zero as natural deaths take up all deaths.
 _BEND = 0.08
@@ -30,6 +32,13 @@ def mortality_scale(values: Values, ages: Sequence[int], data: Values) -> Value:
     alike = {name: value for name, value in values.items() if name != SCALED}
     natural, harvest = _hazards(natural_survival(alike, ages, 2), data)
     return 1 / sqrt(1 + 4 * ((natural / harvest) ** 2).mean(axis=(-2, -1)))
+
+
+def index_anchor(log_abundance: Value, index_sd: Value, data: Values) -> tuple[Value, Value]:
+    """The weighted mean of log(index ÷ abundance) over the years, and its standard error."""
+    weights = data["index_known"] / (index_sd[..., None] ** 2 + data["index_variance"])
+    total = weights.sum(axis=-1)
+    return (weights * (data["log_index"] - log_abundance)).sum(axis=-1) / total, 1 / sqrt(total)
 
 
 def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
@@ -49,7 +58,7 @@ def anchors(names: Sequence[str], log_odds: Value, log_recruits: Value, data: Va
         "typical_recruitment": recruits.mean(axis=-1),
         "male_share": recruits[..., 0] - recruits[..., -1],
     }
-    return {name: means[name] for name in names if name != SCALED}
+    return {name: means[name] for name in names if name in ANCHORED}
 
 
 def unbounded(name: str, value: Value) -> Value:

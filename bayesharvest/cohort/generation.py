@@ -88,12 +88,16 @@ def draw_population(
     if (name := coordinates.SCALED) in spec.options["anchored"]:
         scale = coordinates.mortality_scale(values, ages, data)
         offsets[f"{name}_offset"] = np.log(values[name]) / scale
+    total = abundance.sum(axis=(2, 3))
+    if (name := coordinates.INDEXED) in spec.options["anchored"]:
+        centre, error = coordinates.index_anchor(np.log(total), values["index_sd"], data)
+        offsets[f"{name}_offset"] = (np.log(values[name]) - centre) / error
     anchor = coordinates.escapement_anchor(survival, data)
     return offsets | {
         "last_escapement_offset": np.log(escapement[:, -1]) - anchor,
         "log_oldest_ratio": np.log(escapement[:, :-1, -1] / escapement[:, :-1, -2]),
         "harvest_deviation": deviation,
-        "abundance": abundance.sum(axis=(2, 3)),
+        "abundance": total,
         "abundance_by_age": abundance,
         "kill_by_age": escapement * odds,
     }

@@ -71,7 +71,12 @@ def cohort_graph(
     exposed = escapement * vulnerable
     kill = g.record("kill_by_age", exposed * odds[:, None, :], TABLE)
     abundance = g.record("abundance_by_age", escapement + kill, TABLE)
-    g.record("abundance", abundance.sum(axis=(1, 2)), "year")
+    total = g.record("abundance", abundance.sum(axis=(1, 2)), "year")
+    if (name := coordinates.INDEXED) in anchored:
+        centre, error = coordinates.index_anchor(log(total), values["index_sd"], data)
+        position = centre + error * g.states(f"{name}_offset")
+        values[name] = g.prior_on(name, exp(position))
+        g.density(f"{name}_jacobian", position + log(error))
 
     # A closed season has no harvest rate to explain, and is masked wherever this is used.
     log_odds, log_recruits = log(odds + (1 - data["open"])), log(abundance[:, 0])

@@ -146,10 +146,14 @@ class CohortModel(Model):
 
     @property
     def sampling(self) -> Sampling:  # type: ignore[override]
-        """More draws where survival is vague, as abundance then has a long upper tail."""
+        """More draws where survival is vague, as abundance then has a long upper tail.
+
+        Smaller steps where it varies by year, as its deviations pinch when their SD is large.
+        """
         stated = specification.survival_priors(self).values()
         vague = any(np.ptp(prior.quantile([0.025, 0.975])) > 0.25 for prior in stated)
-        return Sampling(draws=2500 if vague else 1000, tune=500, target_accept=0.92)
+        accept = 0.98 if "year" in self.survival_by else 0.92
+        return Sampling(draws=2500 if vague else 1000, tune=500, target_accept=accept)
 
     def specify(self) -> Spec:
         return specification.specify(self)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.cohort.ages import AgedHarvest
-from bayesharvest.cohort.coordinates import ANCHORED, SCALED
+from bayesharvest.cohort.coordinates import ANCHORED, INDEXED, SCALED
 from bayesharvest.cohort.graph import cohort_graph
 from bayesharvest.cohort.observations import SURVEY, gather
 from bayesharvest.inference import Prior
@@ -74,6 +74,9 @@ def specify(model: "CohortModel") -> Spec:
     observed, data = gather(harvest, model.auxiliary)
     data |= _design(model, harvest)
     data["total"] = np.asarray(model.substitutes.get("total", harvest.total), dtype=float)
+    if "index" in observed:
+        logs = np.log(model.substitutes.get("index", observed["index"].values))
+        data |= {"log_index": np.nan_to_num(logs), "index_known": np.isfinite(logs)}
     given = {n: Prior.parse(prior, share=n in model.shares) for n, prior in model.priors.items()}
     differences = ("male_share", "male_vulnerability")
     return Spec(
@@ -100,7 +103,7 @@ def specify(model: "CohortModel") -> Spec:
             # An offset is unbounded, so it cannot serve a prior with limits of its own.
             "anchored": [
                 name
-                for name in (*ANCHORED, SCALED)
+                for name in (*ANCHORED, SCALED, INDEXED)
                 if name in priors and given.get(name, priors[name]).support == priors[name].support
             ],
         },

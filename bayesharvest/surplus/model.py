@@ -82,7 +82,6 @@ class DynamicSurplus(Model):
 
     family = "surplus"
     trajectory = "biomass"
-    sampling = Sampling(target_accept=0.98, tune=500)
 
     def __post_init__(self) -> None:
         require_catch_table(self.table)
@@ -126,6 +125,14 @@ class DynamicSurplus(Model):
     @property
     def headlines(self) -> tuple[str, ...]:
         return ("msy", "r", "K", "b_over_bmsy")
+
+    @property
+    def sampling(self) -> Sampling:  # type: ignore[override]
+        """Without process error, biomass has a long upper tail that chains visit rarely."""
+        if self.dynamics == "observation":
+            return Sampling(draws=2500, tune=800, target_accept=0.98)
+        tame = priors.rule_out_extremes(self.spec().priors)
+        return Sampling(tune=500, target_accept=0.85 if tame else 0.98)
 
     def reported(self) -> dict[str, str]:
         labels = dict(_LABELS)
@@ -187,8 +194,6 @@ class DynamicSurplus(Model):
     def fit(self, method: str = "bayes", **settings: Any) -> Fit:  # type: ignore[override]
         if method == "bayes":
             review.require_possible_catches(self)
-            if priors.rule_out_extremes(self.spec().priors):
-                settings.setdefault("target_accept", 0.85)
         return super().fit(method, **settings)
 
     def point(self) -> Fit:

@@ -82,7 +82,8 @@ def test_there_is_a_saved_file_of_each_format_version():
 def test_saving_works_while_a_dask_client_is_open(fit, tmp_path):
     from distributed import Client
 
-    with Client(n_workers=1, processes=False, dashboard_address=None, host="127.0.0.1"):
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with Client(n_workers=1, processes=False, **local):
         fit.save(tmp_path / "fit.nc")
         assert bh.load(tmp_path / "fit.nc").to_json() == fit.to_json()
 
