@@ -17,7 +17,7 @@ from bayesharvest.tables.checked_records import (
 )
 from bayesharvest.tables.limits import MAX_CELLS, require_within
 from bayesharvest.tables.names import key
-from bayesharvest.tables.numerals import is_missing
+from bayesharvest.tables.numerals import is_missing, parse_number
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.tables.pipeline import open_sheet
 from bayesharvest.tables.records import require
@@ -30,8 +30,8 @@ _KINDS = {
     ("density", "killed"): "counts",
     ("density", "kill_rate"): "rates",
 }
-_PRESENCE = dict.fromkeys(("1", "1.0", "yes", "y", "true", "present", "oui"), 1.0)
-_PRESENCE |= dict.fromkeys(("0", "0.0", "no", "n", "false", "absent", "non"), 0.0)
+_PRESENCE = dict.fromkeys(("yes", "y", "true", "present", "oui"), 1.0)
+_PRESENCE |= dict.fromkeys(("no", "n", "false", "absent", "non"), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,11 +110,19 @@ def read_presence(source: Source, **options: Unpack[ReadOptions]) -> PresenceTab
     return PresenceTable(years[surveyed], present[:, surveyed], source=table.source, notes=notes)
 
 
+def _presence(cell: str) -> float:
+    """1 or 0, as a word or as a number under either decimal mark. NaN for anything else."""
+    numbers = {parse_number(cell, decimal) for decimal in ".,"} - {None}
+    if numbers in ({0.0}, {1.0}):
+        return float(numbers == {1.0})
+    return _PRESENCE.get(cell.lower(), np.nan)
+
+
 def _long(source: Source, options: ReadOptions) -> tuple[Table, Array, Array]:
     records = read_named(source, ("year",), ("patch", "present"), options)
     need(records, ["patch", "year", "present"])
     cells = records.columns["present"].tolist()
-    values = np.array([_PRESENCE.get(cell.lower(), np.nan) for cell in cells])
+    values = np.array([_presence(cell) for cell in cells])
     known = ~np.isnan(values) | np.array([is_missing(cell) for cell in cells])
     require(records, "present", known, "must be 1 or 0, or blank if not surveyed")
     require(records, "patch", records.columns["patch"] != "", "every row needs a patch")

@@ -55,6 +55,14 @@ def test_the_rates_and_the_form_are_recovered(truth):
     assert section(fits[truth]).figures[0].draw(Figure().subplots()).has_data()
 
 
+def test_presence_is_read_however_a_spreadsheet_wrote_it(tmp_path):
+    path = tmp_path / "ponds.csv"
+    cells = ["1,00", "0", "1E+00", "0.0", "Yes", "absent"]
+    rows = (f"a;{2000 + at};{cell}\n" for at, cell in enumerate(cells))
+    path.write_text("patch;year;present\n" + "".join(rows))
+    assert bh.read_presence(path).present.tolist() == [[1, 0, 1, 0, 1, 0]]
+
+
 def test_long_and_wide_records_agree():
     wide = simulated("levins", 40, 10)
     long = wide.melt("patch", var_name="year", value_name="present").sample(frac=1, random_state=1)
