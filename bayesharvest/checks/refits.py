@@ -1,7 +1,8 @@
 """Fit variants of a model the way that the original was fitted, many at a time."""
 
 import logging
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,8 @@ from bayesharvest.inference import Fit, Model
 log = logging.getLogger(__name__)
 
 EXTENDED = "the PyMC model was extended by hand, so it cannot be refitted from here"
+# New processes take some seconds to import the sampler, so less work than this stays here.
+_WORTH_PROCESSES = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,16 +55,28 @@ class Runner:
 
     def run(self, refits: Sequence[Refit], purpose: str) -> list[Outcome]:
         """One outcome for each refit, in order."""
-        from bayesharvest.inference.parallel import Failure, run_tasks
+        from bayesharvest.inference.parallel import Failure
 
         outcomes: dict[int, Outcome] = {}
         if refits:
-            for position, result in run_tasks(_refit, refits, self.workers, self.scheduler):
+            for position, result in self._results(refits):
                 outcomes[position] = (
                     Outcome(error=result.message) if isinstance(result, Failure) else result
                 )
                 log.info("%s: %d of %d done", purpose, len(outcomes), len(refits))
         return [outcomes[position] for position in range(len(refits))]
+
+    def _results(self, refits: Sequence[Refit]) -> Iterator[tuple[int, Any]]:
+        from bayesharvest.inference.parallel import run_tasks
+
+        if self.workers or self.scheduler:
+            yield from run_tasks(_refit, refits, self.workers, self.scheduler)
+            return
+        began = time.perf_counter()
+        yield from run_tasks(_refit, refits[:1])
+        brief = (time.perf_counter() - began) * len(refits[1:]) < _WORTH_PROCESSES
+        for position, result in run_tasks(_refit, refits[1:], 1 if brief else None):
+            yield position + 1, result
 
 
 def _refit(task: Refit) -> Outcome:

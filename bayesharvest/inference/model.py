@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference.dynamics import Dynamics
+from bayesharvest.inference.importing import collector_paused
 from bayesharvest.inference.priors import Prior
 from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Spec
@@ -136,7 +137,8 @@ class Model(ABC):
         settings = self.sampling.updated(sampling)
         seed = require_whole("The seed", seed, at_least=0, at_most=2**63)
         self.spec()  # A bad prior is refused before the sampler is imported.
-        from bayesharvest.inference.sampling import sample
+        with collector_paused():
+            from bayesharvest.inference.sampling import sample
 
         return sample(self, settings, seed, pymc_model)
 

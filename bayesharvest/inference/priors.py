@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.inference.importing import collector_paused
 from bayesharvest.maths import Array
 from bayesharvest.wording import number
 
@@ -195,7 +196,8 @@ class Prior:
 
 @lru_cache(maxsize=256)
 def _distribution(prior: Prior) -> Any:
-    from scipy import stats
+    with collector_paused():
+        from scipy import stats
 
     a, b = prior.parameters[0], prior.parameters[-1]
     match prior.family:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.inference import cache as disk
+from bayesharvest.inference.importing import collector_paused
 from bayesharvest.inference.spec import Spec
 from bayesharvest.inference.tape.tape import Tape
 
@@ -67,8 +68,9 @@ def program_for(spec: Spec) -> Program:
 
 def _trace(spec: Spec) -> Program:
     logging.getLogger(__name__).info("Compiling a new model structure")
-    from bayesharvest.inference.graph import Graph
-    from bayesharvest.inference.tracing import trace
+    with collector_paused():
+        from bayesharvest.inference.graph import Graph
+        from bayesharvest.inference.tracing import trace
 
     graph = Graph(spec, compiling=True)
     return trace(graph.model, spec.inputs(), graph.extras)

@@ -8,7 +8,8 @@ let the stock collapse under its catches. So:
 - the years between are unit deviations from a Kalman smoother's bridge between the anchors;
 - K is a deviation from the value that balances growth and catch between the anchors, which
   straightens its ridge with r;
-- the last state is held above the least biomass that could give the last catch.
+- the last state is held above the least biomass that could give the last catch, and the
+  last bridge ends there.
 
 This is a change of variables, with its Jacobian: the model itself is not approximated. Arrays
 have years along their last axis, and parameters broadcast against that.
@@ -21,6 +22,9 @@ import numpy as np
 
 from bayesharvest.maths import Array, Value, backend, exp, log, softplus, sqrt, where
 from bayesharvest.surplus.equations import Production
+
+# The distance in log depletion over which the last state bends away from its edge.
+_SOFTNESS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +52,27 @@ class Bridges:
     def states(self, latent: Value, line: Value, capacity: Value) -> tuple[Value, Value]:
         """Log depletion by year, and the log Jacobian of the change."""
         sd, edge = self.process_sd, self._edge(capacity)
+        clearance = (line[..., -1:] - edge) / _SOFTNESS
+        last = edge + _SOFTNESS * softplus(clearance)
+        line = self._between_anchors(backend(latent).concatenate([line[..., :-1], last], axis=-1))
         carry, shift, spread = self._bridge(line, capacity)
         distance = pushed = where(self._anchored, 0.0, shift + spread * latent)
         for _ in range(self.spacing - 2):
             distance = where(self._anchored, 0.0, carry * _earlier(distance) + pushed)
-        clearance = (line[..., -1:] - edge) / sd
-        last = edge + sd * softplus(clearance)
-        states = backend(latent).concatenate([(line + distance)[..., :-1], last], axis=-1)
         scales = log(where(self._anchored, self._slack, spread)[..., 1:])
-        return states, log(sd) + scales.sum(axis=-1, keepdims=True) - softplus(-clearance)
+        jacobian = log(sd) + scales.sum(axis=-1, keepdims=True) - softplus(-clearance)
+        return line + distance, jacobian
 
     def latent(self, states: Array, capacity: Array) -> Array:
         """The inverse of ``states``."""
         sd, anchors = self.process_sd, states.copy()
-        anchors[..., -1:] += sd * np.log(-np.expm1((self._edge(capacity) - states[..., -1:]) / sd))
+        clearance = (states[..., -1:] - self._edge(capacity)) / _SOFTNESS
+        anchors[..., -1:] += _SOFTNESS * np.log(-np.expm1(-clearance))
         latent = self.target + (anchors - self.target) / self._slack
         latent[..., :1] = (states[..., :1] - np.log(self.initial)) / sd
-        line = self.line(latent)
+        line = self._between_anchors(states)
         carry, shift, spread = self._bridge(line, capacity)
-        distance = anchors - line
+        distance = states - line
         return where(
             self._anchored, latent, (distance - carry * _earlier(distance) - shift) / spread
         )

@@ -191,6 +191,13 @@ def test_albacore_agrees_with_meyer_and_millar(outside):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("years", [2, 3, 5])
+def test_a_depleted_stock_converges_when_its_index_ends_before_its_catches(outside, years):
+    model = bh.DynamicSurplus(bh.read_catch(outside("albacore.csv")), priors=MEYER_AND_MILLAR)
+    assert model.peel(years).fit().converged
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("dynamics", ["state-space", "observation"])
 @pytest.mark.parametrize("stock", ["albacore", "yellowfin", "swordfish"])
 def test_real_stocks_converge_untuned(outside, stock, dynamics):
