@@ -159,8 +159,8 @@ def prediction_verdict(
         ), True
     reason = "too small to matter" if gap <= SMALL_GAP else f"within chance for {count} {dim}s"
     return (
-        f"'{best}' predicts best, but its lead over '{rival}' ({size}) is {reason}, so advice "
-        "should hold under both."
+        f"'{best}' predicts best, but its lead over '{rival}' ({size}) is {reason}, so choose a "
+        "policy that does well under both."
     ), False
 
 
@@ -185,7 +185,7 @@ def _by_aicc(fits: dict[str, Fit]) -> Comparison:
     }
     gap = models[rival]["difference"]
     meaning = (
-        "is too small to matter, so advice should hold under both"
+        "is too small to matter, so choose a policy that does well under both"
         if gap < _EQUAL_AICC
         else "is some evidence, but does not rule the other out"
         if gap < _CLEAR_AICC

@@ -1,6 +1,7 @@
 """Environmental and demographic noise, and the risk that an unharvested population dies out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -105,7 +106,8 @@ def extinction_risk(
 
     The estimate is the mean over the posterior, which is the risk to act on. The limits hold 95%
     of the risks under single draws of the parameters; a point fit has none. Covariates are drawn
-    from their record. ``turnover`` is as in ``noisy_growth``.
+    from their record. ``turnover`` is as in ``noisy_growth``. Exponential growth has no ceiling
+    here unless its model was given one, as in the diffusion formula.
     """
     if fit.model.family != "growth":
         raise InputError(f"extinction_risk needs a growth fit, not one of {fit.model.title}.")
@@ -114,6 +116,9 @@ def extinction_risk(
     require_number("The threshold", below, above=0)
     require_number("turnover", turnover, at_least=0)
     rng, dynamics = np.random.default_rng(seed), fit.dynamics()
+    if not (fit.model.regulated or fit.model.ceiling):
+        unbounded = {"ceiling": np.full(dynamics.draws, NO_CEILING)}
+        dynamics = replace(dynamics, parameters={**dynamics.parameters, **unbounded})
     draws = rng.permutation(dynamics.draws)[:_PARAMETER_DRAWS]
     dynamics = dynamics.take(np.repeat(draws, _FUTURES // len(draws)))
     record = (

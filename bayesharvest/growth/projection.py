@@ -68,14 +68,14 @@ def fitted_dynamics(model: "GrowthModel", fit: Fit) -> Dynamics:
             model.curve, series, values, counted, series.fitted.sum(), 0 * counted
         )
     draws = len(abundance)
-    ceiling = model.ceiling or (HEADROOM * np.nanmax(series.recorded) if model.regulated else None)
+    ceiling = model.ceiling or HEADROOM * np.nanmax(series.recorded)
     parameters = {
         name: values[name][:, 0] for name in ("reference", "growth", "density", "theta", "sigma")
     } | {
         "effect": values["effect_per_sd"] / series.spreads,
         "centre": np.tile(series.centres, (draws, 1)),
-        "ceiling": np.full(draws, ceiling or NO_CEILING),
-        "K": np.minimum(fit.draws("K"), ceiling or np.inf),
+        "ceiling": np.full(draws, ceiling),
+        "K": np.minimum(fit.draws("K"), ceiling),
     }
     advance = partial(step, model.form, series.lag)
 
@@ -97,11 +97,11 @@ def fitted_dynamics(model: "GrowthModel", fit: Fit) -> Dynamics:
         state = advance(parameters, state, series.harvest[-1], noise[:, :1], covariates)
 
     warnings = []
-    if ceiling and (beyond := float(np.mean(fit.draws("K") > ceiling))) > 0.01:
+    if (beyond := float(np.mean(fit.draws("K") > ceiling))) > 0.01:
         share = f"in {percent(beyond)} of draws" if fit.method == "bayes" else "in this fit"
         warnings.append(
             f"The projection holds the population at or below {number(ceiling)} animals. That "
-            f"ceiling is an assumption, and {share} carrying capacity lies above it, so yields "
+            f"ceiling is an assumption, and {share} the population would grow past it, so yields "
             "under light harvest depend on it. Set the growth model's ceiling from the habitat."
         )
     return Dynamics(

@@ -64,7 +64,7 @@ def cautions(experiment: Experiment, policies: Sequence[Policy], tally: Tally) -
             )
         if not dynamics.density_dependent:
             found.append(
-                f"{model.name} has no density dependence: it grows without bound or declines, so "
+                f"{model.name} has no density dependence: left alone it only grows or declines, so "
                 "its yields depend on the horizon and none is a maximum sustainable yield."
             )
     capped = tally.reached_ceiling.mean(axis=-1)

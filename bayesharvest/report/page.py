@@ -4,6 +4,7 @@ import base64
 import io
 import math
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
@@ -61,18 +62,21 @@ def sections_of(fits: Mapping[str, Fit]) -> list[Section]:
     """Each fit's section, as its family writes it, with the fit's warnings and estimates."""
     import pandas as pd
 
-    sections = []
+    sections, families = [], Counter(fit.model.family for fit in fits.values())
     for name, fit in fits.items():
         module = f"bayesharvest.report.{fit.model.family}"
         own = import_module(module).section(fit) if find_spec(module) else Section(fit.model.title)
         rows = pd.DataFrame(estimate_rows(fit), columns=["Quantity", "Estimate"])
+        answer = list(own.answer)
+        if answer and families[fit.model.family] > 1:
+            answer = [f"{fit.model.title}: {' '.join(answer)}"]
         sections.append(
             replace(
                 own,
                 title=own.title
                 if name in (own.title, fit.model.title)
                 else f"{own.title} ({name})",
-                answer=[text if fit.converged else f"NOT CONVERGED: {text}" for text in own.answer],
+                answer=[text if fit.converged else f"NOT CONVERGED: {text}" for text in answer],
                 caveats=list(dict.fromkeys([*fit.warnings, *own.caveats])),
                 text=[*own.text, *(f"Read {table.describe()}" for table in fit.model.tables())],
                 tables=[Listing(heading(fit), rows), *own.tables],

@@ -124,6 +124,13 @@ def test_growth_that_rises_with_density_has_no_finite_msy():
     assert "ceiling" in fit.dynamics().warnings[0]
 
 
+def test_exponential_growth_cannot_promise_yields_from_an_unheard_of_population():
+    fit = bh.Exponential(table(abundance=[10, 15, 21, 33, 48, 70, 100])).fit("point")
+    outlook = bh.simulate(fit, "proportion:0.05", years=40, below=5)
+    assert 0.05 * 100 < outlook.mean_yield.estimate[0] <= 0.05 * 300
+    assert any("at or below 300 animals" in text for text in outlook.warnings)
+
+
 def test_extinction_risk_agrees_with_the_diffusion():
     fit = bh.Exponential(table(abundance=[90, 99, 80, 84, 70, 75, 72, 60, 66, 61])).fit("point")
     r, sigma = fit["r"].estimate, fit["sigma"].estimate
