@@ -43,11 +43,14 @@ class Production:
     def least_depletion(self, catch: Value) -> Value:
         """The depletion that ``catch`` would just exhaust.
 
-        ``left`` is concave, so Newton's steps close in from below and exclude nothing feasible.
+        Newton's steps are taken on the log scale. On the plain one they overshoot zero where growth
+        is steep in a small stock, which would cut low shapes and high rates out of the posterior.
         """
         depletion = catch = catch + 1e-12
         for _ in range(4):
-            depletion = depletion - self.left(depletion, catch) / self.slope(depletion)
+            grown = self.left(depletion, 0.0)
+            elasticity = self.slope(depletion) * depletion / grown
+            depletion = depletion * exp(log(catch / grown) / elasticity)
         return depletion
 
     @property

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -35,10 +35,12 @@ def test_msy_is_the_peak_of_the_curve(curve, r, shape):
     assert production.depletion_msy == pytest.approx(depletion[surplus.argmax()], abs=1e-4)
 
 
-@given(CURVES, st.floats(0.02, 0.9), st.floats(0.001, 0.5))
-def test_the_least_depletion_is_just_exhausted(curve, r, catch):
-    production = Production(curve, r, 1.5)
-    exact = optimize.brentq(production.left, 1e-9, 1, args=(catch,))
+@given(CURVES, st.floats(0.02, 1.5), st.floats(0.25, 5), st.floats(0.001, 0.5))
+@example("pella", 0.3, 0.4, 0.055)
+@example("fox", 1.2, 1.0, 0.2)
+def test_the_least_depletion_is_just_exhausted(curve, r, shape, catch):
+    production = Production(curve, r, shape)
+    exact = optimize.brentq(production.left, 1e-30, 1, args=(catch,), xtol=1e-40)
     assert production.least_depletion(catch) == pytest.approx(exact, rel=1e-6)
 
 
