@@ -29,6 +29,13 @@ def percent(share: float) -> str:
     return f"{share:.1%}" if 0 < share < 0.095 or 0.99 < share < 1 else f"{share:.0%}"
 
 
+def probability(share: float) -> str:
+    """A share of a posterior's draws. Draws cannot show certainty, so the ends are bounds."""
+    if share < 0.005:
+        return "under 0.5%"
+    return "over 99.5%" if share > 0.995 else percent(share)
+
+
 def interval(estimate: float, lower: float, upper: float, *, share: bool = False) -> str:
     """An estimate with its limits, rounded to the second digit of the interval's width."""
     estimate, lower, upper = float(estimate), float(lower), float(upper)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesharvest.wording import interval, number, percent
+from bayesharvest.wording import interval, number, percent, probability
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,10 @@ def test_an_interval_shows_no_false_precision(values, expected):
 @given(st.floats(1e-12, 1, exclude_max=True))
 def test_a_possible_event_is_never_shown_as_impossible_or_certain(share):
     assert percent(share) not in ("0%", "0.0%", "100%", "100.0%")
+
+
+def test_an_outcome_that_no_draw_had_is_a_bound():
+    assert [probability(share) for share in (0, 0.42, 1)] == ["under 0.5%", "42%", "over 99.5%"]
 
 
 @given(st.floats(-1e20, 1e20).filter(lambda value: abs(value) > 1e-20))

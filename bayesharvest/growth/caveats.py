@@ -9,7 +9,7 @@ from bayesharvest.growth.calculations import oscillation_limits
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Estimate, Fit
 from bayesharvest.maths import Array
-from bayesharvest.wording import number, percent
+from bayesharvest.wording import number, percent, probability
 
 if TYPE_CHECKING:
     from bayesharvest.growth.model import GrowthModel
@@ -43,7 +43,7 @@ def of_posterior(model: "GrowthModel", fit: Fit) -> list[str]:
     texts = [] if model.regulated else [_NO_DENSITY]
     if model.regulated and (chance := chances["probability_no_msy"]) > _TAIL:
         texts.append(
-            f"There is no finite MSY with probability {percent(chance)}: "
+            f"There is no finite MSY with probability {probability(chance)}: "
             + (
                 "the Gompertz curve may give ever more recruits from fewer parents, or growth may "
                 "not slow with density. "
@@ -55,11 +55,11 @@ def of_posterior(model: "GrowthModel", fit: Fit) -> list[str]:
         )
     if (chance := chances["probability_no_surplus"]) > _TAIL:
         texts.append(
-            f"With probability {percent(chance)} the population declines even without harvest, "
+            f"With probability {probability(chance)} the population declines even without harvest, "
             "and no yield is sustainable."
         )
     if (chance := chances.get("probability_cycles", 0)) > 0.1:
-        texts.append(_cycles(f"With probability {percent(chance)} the"))
+        texts.append(_cycles(f"With probability {probability(chance)} the"))
     if model.regulated and "K" in model.default_priors():
         texts.append("Priors on r and K assume density dependence, so this fit cannot test for it.")
     priors = model.spec().priors

@@ -15,7 +15,7 @@ from bayesharvest.matrix.analysis import analyse_matrix, matrix_growth_rate
 from bayesharvest.matrix.equations import resilience_class, sustainable_rate
 from bayesharvest.matrix.harvest import class_rates, renew, season_matrix, sustainable_harvest
 from bayesharvest.matrix.structure import structure_warnings
-from bayesharvest.wording import percent
+from bayesharvest.wording import probability
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -220,7 +220,7 @@ class StructuredModel(Model):
         elif declining > 0.025:
             warnings.append(
                 f"The chance that the population declines even without harvest is "
-                f"{percent(declining)}. The sustainable rate is 0 in those draws."
+                f"{probability(declining)}. The sustainable rate is 0 in those draws."
             )
         by_class_rate = fit.estimates.get("sustainable_class_rate")
         if by_class_rate and by_class_rate.estimate.max() == 1:

@@ -11,7 +11,7 @@ from bayesharvest.report.community_plots import (
     plot_two_species,
 )
 from bayesharvest.report.matrix import CLARK_AND_POWELL, share
-from bayesharvest.wording import percent
+from bayesharvest.wording import probability
 
 Parts = tuple[list[str], Figure, str]
 
@@ -32,7 +32,7 @@ def section(fit: Fit) -> Section:
 def _occupancy(fit: Fit) -> Parts:
     answer = [f"In the long run, {share(fit, 'equilibrium_occupancy')} of patches are occupied."]
     if fit.method == "bayes" and fit.model.form == "levins":
-        chance = percent(fit.statistics["probability_of_persistence"])
+        chance = probability(fit.statistics["probability_of_persistence"])
         answer.append(f"The chance that colonisation can keep up with extinction is {chance}.")
     arrival = "c·p, where p is the share occupied" if fit.model.form == "levins" else "c"
     return (
@@ -70,7 +70,7 @@ def _two_species(fit: Fit) -> Parts:
         answer = f"The likeliest outcome is that {words}"
         if fit.method == "bayes":
             answer += (
-                f", with a chance of {percent(fit.statistics['outcome_probability'][outcome])}"
+                f", with a chance of {probability(fit.statistics['outcome_probability'][outcome])}"
             )
     else:
         answer = (

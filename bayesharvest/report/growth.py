@@ -13,7 +13,7 @@ from bayesharvest.report.growth_plots import (
     plot_growth_surplus,
 )
 from bayesharvest.report.matrix import CLARK_AND_POWELL, share
-from bayesharvest.wording import percent
+from bayesharvest.wording import probability
 
 
 def section(fit: Fit) -> Section:
@@ -53,7 +53,7 @@ def _answer(fit: Fit) -> list[str]:
         ]
     chance = fit.statistics.get("probability_no_msy", 0)
     if fit.model.regulated and chance > 0.025 and np.isfinite(msy):
-        sentences.append(f"There is a {percent(chance)} chance that no finite maximum exists.")
+        sentences.append(f"There is a {probability(chance)} chance that no finite maximum exists.")
     return sentences
 
 
@@ -62,8 +62,8 @@ def _effects(fit: Fit) -> list[str]:
     chance = fit.statistics.get("probability_density_dependence")
     if chance is not None and "K" not in fit.model.default_priors():
         sentences.append(
-            f"The probability that growth slows as the population rises is {percent(chance)}. A "
-            "short series shows this too readily, even when it is counted exactly."
+            f"The probability that growth slows as the population rises is {probability(chance)}. "
+            "A short series shows this too readily, even when it is counted exactly."
         )
     if "effect" in fit.estimates:
         for name, (_, lower, upper) in zip(

@@ -13,7 +13,7 @@ from bayesharvest.report.matrix_plots import (
     plot_harvested_growth,
     plot_stable_structure,
 )
-from bayesharvest.wording import interval, percent
+from bayesharvest.wording import interval, probability
 
 CLARK_AND_POWELL = (
     "Clark & Powell (2023). Population ecology of furbearers. Chapter 5 of Wild Furbearer "
@@ -70,7 +70,7 @@ def _answer(fit: Fit) -> list[str]:
     if "lambda_harvested" in fit.estimates:
         text = f"Under the given harvest it is multiplied by {fit['lambda_harvested']}"
         if fit.method == "bayes":
-            chance = percent(fit.statistics["probability_of_decline_harvested"])
+            chance = probability(fit.statistics["probability_of_decline_harvested"])
             text += f", and the chance that it declines is {chance}"
         if "equilibrium_yield" in fit.estimates:
             text += f"; at equilibrium the yearly harvest is {fit['equilibrium_yield']} animals"

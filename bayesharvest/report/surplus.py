@@ -10,6 +10,7 @@ from bayesharvest.surplus import DynamicSurplus, TerritorySurplus
 from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.review import QUADRANTS
 from bayesharvest.surplus.summary import findings, line_notes, territory_table
+from bayesharvest.wording import probability
 
 _COURTOIS = (
     "Courtois & Jolicoeur (1993). The use of Schaefer's and Fox's surplus-yield models to "
@@ -73,7 +74,9 @@ def _dynamic(fit: Fit, answer: list[str], caveats: list[str]) -> Section:
         Figure("Harvest rate against that at MSY.", partial(plot_series, fit, "f_over_fmsy")),
     ]
     if "kobe" in fit.statistics:
-        rows = [(QUADRANTS[name], share) for name, share in fit.statistics["kobe"].items()]
+        rows = [
+            (QUADRANTS[name], probability(share)) for name, share in fit.statistics["kobe"].items()
+        ]
         frame = pd.DataFrame(rows, columns=["The stock is", "Probability"])
         tables.append(Listing(f"Status in {fit.statistics['status_year']}", frame))
     error = "a lognormal process error" if model.dynamics == "state-space" else "no process error"

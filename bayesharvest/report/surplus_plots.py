@@ -10,7 +10,7 @@ from bayesharvest.report import style
 from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus, TerritorySurplus
 from bayesharvest.surplus.equations import line_cpue
 from bayesharvest.surplus.stock import production_of
-from bayesharvest.wording import percent
+from bayesharvest.wording import probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +51,7 @@ def plot_kobe(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         ax.fill_between([1, east * right], 1, north * top, color=color, alpha=0.25, linewidth=0)
         if "kobe" in fit.statistics:
             ax.annotate(
-                percent(fit.statistics["kobe"][name]),
+                probability(fit.statistics["kobe"][name]),
                 (0.02 + 0.96 * east, 0.02 + 0.96 * north),
                 xycoords="axes fraction",
                 ha="right" if east else "left",

@@ -156,5 +156,7 @@ def _plot_risks(rows: list[Row], ax: "Axes") -> None:
 
     prepare(ax, "Risk (%)", "Unit")
     ax.barh(range(len(rows)), [100 * (row["risk"] or 0) for row in rows], color=BLUE)
-    ax.set_yticks(range(len(rows)), [literal(_name(row)[-40:]) for row in rows], fontsize=7)
+    ax.set_yticks(range(len(rows)), [literal(_name(row)[-40:]) for row in rows])
+    if len(rows) > 12:
+        ax.tick_params(axis="y", labelsize=7)
     ax.set(xlim=(0, 100), ylim=(len(rows) - 0.4, -0.6))

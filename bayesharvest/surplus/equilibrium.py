@@ -15,7 +15,7 @@ from bayesharvest.surplus import lines
 from bayesharvest.surplus.equations import CURVES, line_cpue, line_from_decline, line_optimum
 from bayesharvest.surplus.series import effort_of, listed, per_effort, require_catch_table
 from bayesharvest.tables import CatchTable
-from bayesharvest.wording import number, percent
+from bayesharvest.wording import number, probability
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -219,12 +219,12 @@ class EquilibriumSurplus(Model):
     def caveats(self, fit: Fit) -> list[str]:
         falls, notes = fit.statistics["probability_falls"], []
         if falls < _FALLS:
-            notes.append(f"{NO_MSY} The probability that it falls at all is {percent(falls)}.")
+            notes.append(f"{NO_MSY} The probability that it falls at all is {probability(falls)}.")
             return notes + self._shared_caveats(np.nan, logged=True)
         if np.isinf(fit["msy"].upper):
             notes.append(
-                f"There is a {percent(1 - falls)} probability that catch per effort does not fall "
-                "with effort, so the data cannot tell MSY: it has no upper limit."
+                f"There is a {probability(1 - falls)} probability that catch per effort does not "
+                "fall with effort, so the data cannot tell MSY: it has no upper limit."
             )
         return notes + self._shared_caveats(fit["effort_msy"].estimate, logged=True)
 

@@ -11,7 +11,7 @@ from bayesharvest.surplus.equilibrium import NO_MSY, EquilibriumSurplus
 from bayesharvest.surplus.lines import STATUSES
 from bayesharvest.surplus.review import QUADRANTS
 from bayesharvest.surplus.territories import TerritorySurplus
-from bayesharvest.wording import interval, number, percent
+from bayesharvest.wording import interval, number, probability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def _dynamic(fit: Fit) -> list[str]:
         return ["The data cannot tell the stock's size, so there is no MSY or status."]
     status = f"In {found['status_year']} the stock was"
     if fit.method == "bayes":
-        status += f" most likely ({percent(found['kobe'][found['status']])})"
+        status += f" most likely ({probability(found['kobe'][found['status']])})"
     ratios = (interval(*fit[name].stacked()[:, -1]) for name in ("b_over_bmsy", "f_over_fmsy"))
     return [
         f"The maximum sustainable yield is {fit['msy']} a year, and the last catch was "
@@ -50,7 +50,7 @@ def _equilibrium(fit: Fit) -> list[str]:
             f"({STATUSES[found['status']]}).",
         ]
         if fit.method == "bayes":
-            chance = percent(found["probability_overharvest"])
+            chance = probability(found["probability_overharvest"])
             sentences.append(f"The probability of overharvest is {chance}.")
     return sentences
 
