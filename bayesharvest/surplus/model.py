@@ -128,10 +128,14 @@ class DynamicSurplus(Model):
 
     @property
     def sampling(self) -> Sampling:  # type: ignore[override]
-        """Without process error, biomass has a long upper tail that chains visit rarely."""
+        """Without process error, biomass has a long upper tail that chains visit rarely.
+
+        With it, steps can be long only if the priors are tame and an index pins the last year.
+        """
         if self.dynamics == "observation":
             return Sampling(draws=2500, tune=800, target_accept=0.98)
-        tame = priors.rule_out_extremes(self.spec().priors)
+        spec = self.spec()
+        tame = priors.rule_out_extremes(spec.priors) and spec.observed["index"].seen[-1].any()
         return Sampling(tune=500, target_accept=0.85 if tame else 0.98)
 
     def reported(self) -> dict[str, str]:
