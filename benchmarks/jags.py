@@ -46,9 +46,10 @@ def run_jags(catch: np.ndarray, index: np.ndarray, iterations: int, seed: int) -
                 "exit\n",
             ]
             (folder / f"script{chain}").write_text("\n".join(script))
+        quiet = subprocess.DEVNULL
         began = time.perf_counter()
         running = [
-            subprocess.Popen(["jags", f"script{chain}"], cwd=folder, stdout=subprocess.DEVNULL)
+            subprocess.Popen(["jags", f"script{chain}"], cwd=folder, stdout=quiet, stderr=quiet)
             for chain in range(2)
         ]
         if any([process.wait() for process in running]):  # noqa: C419

@@ -5,15 +5,12 @@ python benchmarks/many_units.py [--units 100] [--workers 2]
 
 import argparse
 import json
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
+from measure import run_python
 
 import bayesharvest as bh
 
@@ -37,21 +34,9 @@ def simulated_units(count: int, years: int = 30) -> tuple[pd.DataFrame, dict[str
 
 def timed(study: Path, workers: int) -> tuple[float, float, dict]:
     """The seconds and the peak gigabytes, over all its processes, of one whole command."""
-    command = [sys.executable, "-m", "bayesharvest", "assess", study, "--workers", str(workers)]
-    with tempfile.TemporaryFile() as out:
-        start, peak = time.perf_counter(), 0
-        run = psutil.Popen(
-            [*command, "--json"], cwd=study.parent, stdout=out, stderr=subprocess.DEVNULL
-        )
-        while run.poll() is None:
-            try:
-                peak = max(peak, sum(p.memory_info().rss for p in [run, *run.children(True)]))
-            except psutil.Error:
-                continue
-            time.sleep(0.2)
-        seconds = time.perf_counter() - start
-        out.seek(0)
-        return seconds, peak / 1e9, json.load(out)
+    words = ["-m", "bayesharvest", "assess", study, "--workers", workers, "--json"]
+    cost = run_python(words, cwd=study.parent)
+    return cost.seconds, cost.megabytes / 1e3, json.loads(cost.output)
 
 
 def main() -> None:

@@ -3,14 +3,12 @@
     python benchmarks/speed.py ALBACORE.csv [--repeats 3] [--only race refit commands scaling plain]
 
 ALBACORE.csv has year, catch and cpue of South Atlantic albacore (Polacheck et al. 1993). JAGS
-must be on the PATH. Every figure is a median over the repeats. Linux and macOS only.
+must be on the PATH. Every figure is a median over the repeats.
 """
 
 import argparse
 import json
 import os
-import subprocess
-import sys
 import time
 import timeit
 import tracemalloc
@@ -24,6 +22,7 @@ from typing import Any
 import numpy as np
 from albacore import PRIORS, SAMPLING
 from jags import WATCHED, run_jags
+from measure import Cost, run_python
 
 import bayesharvest as bh
 
@@ -39,20 +38,10 @@ def timed(action: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple
     return time.perf_counter() - began, result
 
 
-def process(words: list[Any], cache: Path, exit_code: int = 0) -> tuple[float, float]:
-    """Seconds and peak megabytes of a new Python process with its caches in ``cache``."""
+def process(words: list[Any], cache: Path, exit_code: int = 0) -> Cost:
+    """A new Python process with its caches in ``cache``."""
     caches = {"BAYESHARVEST_CACHE": str(cache), "PYTENSOR_FLAGS": f"base_compiledir={cache}/pt"}
-    began = time.perf_counter()
-    child = subprocess.Popen(
-        [sys.executable, *map(str, words)],
-        env=os.environ | caches,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    if os.waitstatus_to_exitcode(status) != exit_code:
-        raise RuntimeError(f"{words} did not exit with {exit_code}.")
-    return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return run_python(words, exit_code, env=os.environ | caches, cwd=HERE)
 
 
 def least_ess(draws: Any) -> float:
@@ -94,7 +83,7 @@ def race(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
     for seed in range(1, repeats + 1):
         peer = run_jags(catch.catch, catch.indices["cpue"], JAGS_ITERATIONS, seed)
         words = [HERE / "albacore.py", table, scratch / "fit.nc", seed]
-        cold, warm = (process(words, scratch / f"race{seed}")[0] for _ in range(2))
+        cold, warm = (process(words, scratch / f"race{seed}").seconds for _ in range(2))
         posterior = bh.load(scratch / "fit.nc").posterior
         # A run that falls short of the target is charged for the shortfall.
         short = max(1.0, TARGET_ESS / least_ess(posterior))
@@ -148,14 +137,8 @@ def refit(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
     for run in range(repeats):
         cache = scratch / f"refit{run}"
         process([HERE / "albacore.py", table, scratch / "fit.nc"], cache)
-        done = subprocess.run(
-            [sys.executable, "-c", f"import speed; speed.refit_times({str(table)!r})"],
-            env=os.environ | {"BAYESHARVEST_CACHE": str(cache)},
-            cwd=HERE,
-            capture_output=True,
-            check=True,
-        )
-        runs.append(json.loads(done.stdout))
+        done = process(["-c", f"import speed; speed.refit_times({str(table)!r})"], cache)
+        runs.append(json.loads(done.output))
     times = {name: median(run[name] for run in runs) for name in runs[0]}
     first = times.pop("first")
     for name, seconds in times.items():
@@ -187,8 +170,9 @@ def commands(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
             process(["-m", "bayesharvest", *words(run)], scratch / f"commands{run}", code)
             for run in range(repeats)
         ]
-        seconds, megabytes = np.median(runs, axis=0)
-        yield name, f"{seconds:.1f} s, {megabytes:,.0f} MB", "", ""
+        seconds, megabytes = np.median([(run.seconds, run.megabytes) for run in runs], axis=0)
+        memory = f", {megabytes:,.0f} MB" if seconds > 2 else ""
+        yield name, f"{seconds:.1f} s{memory}", "", ""
 
 
 def gradient_cost(model: bh.Model) -> np.ndarray:
@@ -227,7 +211,7 @@ def scaling(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
             yield f"{10 * size} simulated {name}, {what}", ours, f"{size} {name} {base}", ratio
 
 
-def plain_run(table: str, out: str) -> None:
+def plain_run(table: str) -> None:
     """Run in a new process: our model, sampled with ``pm.sample`` at the same settings."""
     import pymc as pm
     import xarray as xr
@@ -242,19 +226,14 @@ def plain_run(table: str, out: str) -> None:
             **SAMPLING, initvals=start, random_seed=1, target_accept=model.sampling.target_accept
         )
     posterior = model.derive(xr.Dataset(dict(trace.posterior.data_vars)))
-    Path(out).write_text(str(least_ess(posterior)))
+    print(least_ess(posterior))
 
 
 def plain(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
-    words = [
-        "-c",
-        f"import sys; sys.path[0] = {str(HERE)!r}; import speed; speed.plain_run(*sys.argv[1:])",
-    ]
-    times = [
-        process([*words, table, scratch / "ess"], scratch / "plain")[0] for _ in range(repeats + 1)
-    ]
-    ess = float((scratch / "ess").read_text())
-    figure = f"{times[0]:.0f} s cold, {median(times[1:]):.0f} s warm, ESS {ess:,.0f}"
+    words = ["-c", f"import speed; speed.plain_run({str(table)!r})"]
+    cold, *warm = (process(words, scratch / "plain") for _ in range(repeats + 1))
+    seconds, ess = median(run.seconds for run in warm), float(cold.output.split()[-1])
+    figure = f"{cold.seconds:.0f} s cold, {seconds:.0f} s warm, ESS {ess:,.0f}"
     yield "Plain `pm.sample` on our model, whole command", figure, "", ""
 
 
