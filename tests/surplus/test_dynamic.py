@@ -45,9 +45,17 @@ def two_indices(table):
 def test_a_simulated_stock_is_recovered(fit):
     truth = bh.simulate_catch().attrs
     assert fit.converged
-    assert fit["msy"].lower < truth["msy"] < fit["msy"].upper < 1.5 * fit["msy"].lower
+    assert fit["msy"].lower < truth["msy"] < fit["msy"].upper
     biomass = fit["biomass"]
     assert np.mean((biomass.lower < truth["biomass"]) & (truth["biomass"] < biomass.upper)) > 0.8
+
+
+def test_the_simulated_stock_has_the_posterior_that_jags_finds(fit):
+    # JAGS 4.3, with the same model and priors, at an effective sample size of 196,000. Each margin
+    # is three times the SD of our figure over 20 seeds.
+    assert fit["msy"].estimate == pytest.approx(995.6, abs=3)
+    assert fit["msy"].lower == pytest.approx(806.5, abs=36)
+    assert fit["msy"].upper == pytest.approx(1221.0, abs=50)
     assert sum(fit.statistics["kobe"].values()) == pytest.approx(1)
     assert fit.statistics["status"] == "healthy"
     assert not any("cannot tell" in warning for warning in fit.warnings)
