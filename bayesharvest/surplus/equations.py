@@ -32,9 +32,13 @@ class Production:
             return -self.r * log(depletion)
         return -self.r * expm1(self._bend * log(depletion)) / self._bend
 
+    def grown(self, depletion: Value) -> Value:
+        """Next year's depletion with no catch."""
+        return depletion * (1 + self.rate(depletion))
+
     def left(self, depletion: Value, catch: Value) -> Value:
         """Next year's depletion. Zero or less means that the stock could not give the catch."""
-        return depletion * (1 + self.rate(depletion)) - catch
+        return self.grown(depletion) - catch
 
     def slope(self, depletion: Value) -> Value:
         """The derivative of ``left`` by depletion."""
@@ -48,7 +52,8 @@ class Production:
         """
         depletion = catch = catch + 1e-12
         for _ in range(4):
-            grown = self.left(depletion, 0.0)
+            # Not left(depletion, 0.0): dividing that zero stalls the graph rewrites of PyMC 5.
+            grown = self.grown(depletion)
             elasticity = self.slope(depletion) * depletion / grown
             depletion = depletion * exp(log(catch / grown) / elasticity)
         return depletion

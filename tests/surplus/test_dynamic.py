@@ -8,6 +8,7 @@ from scipy import stats
 import bayesharvest as bh
 from bayesharvest.inference.predictive import completed
 from bayesharvest.inference.program import program_for
+from bayesharvest.inference.sampling import starting_point, starting_values
 from bayesharvest.inference.tape.tape import split
 
 MEYER_AND_MILLAR = {
@@ -237,3 +238,19 @@ def test_catch_error_widens_msy(fit, table):
     blurred = bh.DynamicSurplus(table, catch_sd=0.3).fit()
     assert blurred.converged
     assert np.log(blurred.draws("msy")).std() > 1.1 * np.log(fit.draws("msy")).std()
+
+
+@pytest.mark.stack
+def test_pymc_can_rewrite_the_state_space_graph_for_its_own_samplers(table):
+    from pymc.pytensorf import rewrite_pregrad
+
+    model = bh.DynamicSurplus(table).build()
+    density = model.logp()
+    both = model.compile_fn([density, rewrite_pregrad(density)], mode="FAST_COMPILE")
+    spec = bh.DynamicSurplus(table).spec()
+    program = program_for(spec)
+    start = starting_point(program, spec, starting_values(program, spec))
+    parts = split(start[np.newaxis], program.unconstrained)
+    plain, rewritten = both({name: value[0] for name, value in parts.items()})
+    assert np.isfinite(plain)
+    assert rewritten == pytest.approx(plain)
