@@ -35,7 +35,7 @@ def share_inside(predicted: Sequence[Predicted]) -> tuple[int, int]:
 
 def prior_predictive(panels: Sequence[Panel], world: PriorWorld) -> Finding:
     tests = [test for panel in panels for test in _prior_tests(panel, panel.arrange(world.data))]
-    p, meaning, advice = _worst(tests)
+    p, meaning, advice = _worst(tests, _PRIOR_LEVEL)
     figures = {"p": p, "impossible": world.impossible}
     redrawn = (
         f" The known harvest rules out {percent(world.impossible)} of the priors' histories."
@@ -50,7 +50,8 @@ def prior_predictive(panels: Sequence[Panel], world: PriorWorld) -> Finding:
 
 
 def posterior_predictive(residuals: Sequence[Residuals], predicted: Sequence[Predicted]) -> Finding:
-    p, meaning, advice = _worst([test for item in residuals for test in _posterior_tests(item)])
+    tests = [test for item in residuals for test in _posterior_tests(item)]
+    p, meaning, advice = _worst(tests, LEVEL)
     inside, count = share_inside(predicted)
     figures = {"p": p, "inside": inside, "observations": count}
     cover = f"{inside} of {count} observations lie within their 95% predictive intervals."
@@ -61,10 +62,16 @@ def posterior_predictive(residuals: Sequence[Residuals], predicted: Sequence[Pre
     return Finding("posterior_predictive", FLAGGED, verdict, advice, figures)
 
 
-def _worst(tests: Sequence[Test]) -> Test:
-    """The test with the least P, which is multiplied by the number of tests (Bonferroni)."""
-    p, meaning, advice = min(tests)
-    return min(p * len(tests), 1.0), meaning, advice
+def _worst(tests: Sequence[Test], level: float) -> Test:
+    """The least P, multiplied by the number of tests (Bonferroni), and up to three failures.
+
+    Tiny P-values cannot be ranked, and naming one alone could blame a record for a general misfit.
+    """
+    ranked = sorted(tests)
+    failed = [test for test in ranked[:3] if test[0] * len(tests) < level]
+    meaning = ", and ".join(test[1] for test in failed)
+    advice = " ".join(dict.fromkeys(test[2] for test in failed))
+    return min(ranked[0][0] * len(tests), 1.0), meaning, advice
 
 
 def _two_sided(statistic: Array) -> tuple[float, bool]:
