@@ -8,6 +8,7 @@ import numpy as np
 from bayesharvest.errors import require_choice
 from bayesharvest.inference import Fit, Prior
 from bayesharvest.inference.likelihoods import NORMAL
+from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, maximum, sqrt
 from bayesharvest.matrix.equations import MORTALITY_FORMS, harvest_threshold, threshold_survival
@@ -62,6 +63,8 @@ class HarvestMortality(IndependentModel):
 
     expectation = staticmethod(_expectation)
     family: ClassVar[str] = "matrix"
+    # A spread or threshold near its limit mixes slowly: 1,000 draws leave R-hat close to 1.01.
+    sampling: ClassVar[Sampling] = Sampling(draws=2500)
     scored_by: ClassVar[str] = "row"
     shares: ClassVar[tuple[str, ...]] = ("natural_survival", "compensation", "spread")
 
