@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import run_python
+from measure import Cost, run_python
 
 import bayesharvest as bh
 
@@ -32,11 +32,9 @@ def simulated_units(count: int, years: int = 30) -> tuple[pd.DataFrame, dict[str
     return pd.concat(frames, ignore_index=True), truth
 
 
-def timed(study: Path, workers: int) -> tuple[float, float, dict]:
-    """The seconds and the peak gigabytes, over all its processes, of one whole command."""
+def timed(study: Path, workers: int) -> Cost:
     words = ["-m", "bayesharvest", "assess", study, "--workers", workers, "--json"]
-    cost = run_python(words, cwd=study.parent)
-    return cost.seconds, cost.megabytes / 1e3, json.loads(cost.output)
+    return run_python(words, cwd=study.parent)
 
 
 def main() -> None:
@@ -50,10 +48,11 @@ def main() -> None:
         table.to_csv(Path(scratch, "simulated_units.csv"), index=False)
         study = Path(scratch, "study.toml")
         study.write_text(text.replace("bundled:", ""), encoding="utf-8")
-        first, peak, found = timed(study, arguments.workers)
-        again, _, _ = timed(study, arguments.workers)
+        cost = timed(study, arguments.workers)
+        again = timed(study, arguments.workers).seconds
         study.write_text(text.replace("bundled:", "").replace("years = 20", "years = 25"), "utf-8")
-        edited, _, _ = timed(study, arguments.workers)
+        edited = timed(study, arguments.workers).seconds
+    first, peak, found = cost.seconds, cost.megabytes / 1e3, json.loads(cost.output)
     rows = [row for row in found["units"] if row["status"] == "ok"]
     covered = sum(row["msy_lower"] <= truth[row["unit"]] <= row["msy_upper"] for row in rows)
     print(f"{arguments.units} simulated units on {arguments.workers} workers, peak {peak:.2f} GB")

@@ -49,6 +49,9 @@ def test_a_simulated_stock_is_recovered(fit):
     assert fit["msy"].lower < truth["msy"] < fit["msy"].upper
     biomass = fit["biomass"]
     assert np.mean((biomass.lower < truth["biomass"]) & (truth["biomass"] < biomass.upper)) > 0.8
+    assert sum(fit.statistics["kobe"].values()) == pytest.approx(1)
+    assert fit.statistics["status"] == "healthy"
+    assert not any("cannot tell" in warning for warning in fit.warnings)
 
 
 def test_the_simulated_stock_has_the_posterior_that_jags_finds(fit):
@@ -57,9 +60,6 @@ def test_the_simulated_stock_has_the_posterior_that_jags_finds(fit):
     assert fit["msy"].estimate == pytest.approx(995.6, abs=3)
     assert fit["msy"].lower == pytest.approx(806.5, abs=36)
     assert fit["msy"].upper == pytest.approx(1221.0, abs=50)
-    assert sum(fit.statistics["kobe"].values()) == pytest.approx(1)
-    assert fit.statistics["status"] == "healthy"
-    assert not any("cannot tell" in warning for warning in fit.warnings)
 
 
 def test_every_draw_could_give_every_catch(fit, table):
@@ -244,10 +244,10 @@ def test_catch_error_widens_msy(fit, table):
 def test_pymc_can_rewrite_the_state_space_graph_for_its_own_samplers(table):
     from pymc.pytensorf import rewrite_pregrad
 
-    model = bh.DynamicSurplus(table).build()
-    density = model.logp()
-    both = model.compile_fn([density, rewrite_pregrad(density)], mode="FAST_COMPILE")
-    spec = bh.DynamicSurplus(table).spec()
+    model = bh.DynamicSurplus(table)
+    built, spec = model.build(), model.spec()
+    density = built.logp()
+    both = built.compile_fn([density, rewrite_pregrad(density)], mode="FAST_COMPILE")
     program = program_for(spec)
     start = starting_point(program, spec, starting_values(program, spec))
     parts = split(start[np.newaxis], program.unconstrained)
