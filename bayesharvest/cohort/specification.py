@@ -95,9 +95,10 @@ def specify(model: "CohortModel") -> Spec:
         data=data,
         options={
             "ages": harvest.ages,
+            "membership": harvest.membership.tolist(),
             "plus_group": harvest.plus_group,
             "parameters": list(priors),
-            "inputs": list(data),
+            "inputs": [name for name in data if name != "membership"],
             "observed": list(observed),
             "pinned": [name for name in differences if name in given and given[name].is_fixed],
             # An offset is unbounded, so it cannot serve a prior with limits of its own.

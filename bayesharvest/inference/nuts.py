@@ -12,6 +12,7 @@ import numpy as np
 from bayesharvest.errors import InputError
 from bayesharvest.inference.program import Program
 from bayesharvest.inference.settings import Sampling
+from bayesharvest.inference.tape.tape import new_turn
 from bayesharvest.maths import Array
 
 with warnings.catch_warnings():
@@ -41,7 +42,7 @@ def run_program(
     seed: int,
 ) -> tuple[Array, dict[str, Array]]:
     """Unconstrained draws (draw, parameter) with chains joined, and the sampler's statistics."""
-    density = program.density.gradient_function(inputs)
+    density, turn = program.density.gradient_function(inputs), new_turn()
 
     def initial_point(chain_seed: int) -> Array:
         offset = np.random.default_rng(chain_seed).uniform(-jitter, jitter, start.size)
@@ -55,7 +56,7 @@ def run_program(
         # nutpie calls from its own threads, and CPython builds and destroys a thread state for
         # each such call, which costs more than a small gradient. This keeps the state alive.
         ctypes.pythonapi.PyGILState_Ensure()
-        return program.density.gradient_function(inputs)
+        return program.density.gradient_function(inputs, turn)
 
     if not np.isfinite(density(start)[0]):
         raise InputError(

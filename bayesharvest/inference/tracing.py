@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor
 
 from bayesharvest.inference.program import Program
+from bayesharvest.inference.tape.derivatives import gradient
 from bayesharvest.inference.tape.lowering import UntraceableError, lower
 from bayesharvest.inference.tape.scalars import Node
 from bayesharvest.inference.tape.schedule import schedule
@@ -30,10 +31,11 @@ def trace(
         return array
 
     def tape(parameters: Mapping[Any, Array], outputs: Mapping[str, Any]) -> Tape:
-        given = {**parameters, **data}
-        values = lower(list(outputs.values()), given)
-        named = {variable.name: array for variable, array in given.items()}
-        return schedule(named, dict(zip(outputs, values, strict=True)))
+        values = lower(list(outputs.values()), {**parameters, **data})
+        return scheduled(parameters, dict(zip(outputs, values, strict=True)))
+
+    def scheduled(parameters: Mapping[Any, Array], values: Mapping[str, Any]) -> Tape:
+        return schedule({v.name: array for v, array in {**parameters, **data}.items()}, values)
 
     used = [name for name in inputs if name in model.named_vars]
     data = {model[name]: leaves(inputs[name].shape, False) for name in used}
@@ -41,11 +43,13 @@ def trace(
     values = {rv: model.rvs_to_values[rv] for rv in free}
     unconstrain = tape(free, {values[rv].name: _unconstrained(model, rv) for rv in free})
     sampled = {v: leaves(unconstrain.outputs[v.name].shape, True) for v in values.values()}
+    log_density = np.asarray(lower([model.logp()], sampled | data)[0]).item()
+    slopes = gradient(log_density, [node for array in sampled.values() for node in array.flat])
     constrained = model.replace_rvs_by_values(list(free))
     dims = {name: list(names) for name, (_, names) in extras.items()}
     dims |= {name: list(names) for name, names in model.named_vars_to_dims.items() if all(names)}
     return Program(
-        density=tape(sampled, {"log_density": model.logp()}),
+        density=scheduled(sampled, {"log_density": log_density, "gradient": slopes}),
         constrain=tape(sampled, {rv.name: x for rv, x in zip(free, constrained, strict=True)}),
         unconstrain=unconstrain,
         record=tape(free, {variable.name: variable for variable in model.deterministics}),

@@ -6,6 +6,9 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from helpers import assert_program_matches
+from hypothesis import example, given
+from hypothesis import strategies as st
+from scipy import special
 
 from bayesharvest.inference.tape.lowering import UntraceableError
 from bayesharvest.inference.tracing import trace
@@ -43,6 +46,7 @@ GRAPHS = {
     "repeating": lambda x: pt.repeat(x, 2, axis=0) * pt.tile(x, (2, 1)),
     "softmax": lambda x: pt.special.softmax(x, axis=1) * x + pt.logsumexp(x, axis=0),
     "scan": recurrence,
+    "reuse": lambda x: sum((-1) ** k * pt.exp(x[0] * k / 20) - x[1] * x[2] * k for k in range(40)),
 }
 
 
@@ -63,6 +67,22 @@ def test_pymc_distributions_and_transforms_match():
         pm.Multinomial("ages", 6, shares, observed=[1, 2, 3])
         pm.Binomial("alive", 10, pm.Beta("p", 2, 3), observed=4)
     assert_program_matches(trace(model, {}, {}), {}, model, np.zeros(6), 1.0)
+
+
+@pytest.fixture(scope="module")
+def log_gamma():
+    with pm.Model() as model:
+        pm.Potential("value", pt.gammaln(pm.Flat("x")))
+    return trace(model, {}, {}).density.gradient_function({})
+
+
+@given(st.floats(1e-300, 1e300) | st.floats(0.01, 30))
+@example(1.0)
+@example(10.0)
+def test_log_gamma_and_its_slope_match_scipy(log_gamma, x):
+    value, slope = log_gamma(np.array([x]))
+    assert value == pytest.approx(special.gammaln(x), rel=1e-13, abs=1e-13)
+    assert slope[0] == pytest.approx(special.digamma(x), rel=1e-13, abs=1e-13)
 
 
 def test_a_branch_not_taken_leaks_no_nan():

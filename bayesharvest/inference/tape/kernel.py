@@ -1,57 +1,74 @@
-"""The only machine code: run a tape forwards for values, and backwards for derivatives.
+"""The only machine code: run a tape's steps in order.
 
 Import it through ``loading.kernel``, which keeps the compiled code in the cache folder.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 from bayesharvest.inference.tape import operations as op
 from bayesharvest.maths import Array
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _TAPE = "uint64[:, ::1], uint32[:, ::1], float64[::1]"
+# From here up, the asymptotic series of ln Γ and of its derivative err by less than 1e-13.
+_LARGE = 10.0
+# How many times a thread looks for its turn before it goes ahead anyway: some 20 µs.
+_PATIENCE = 50_000
 
 
 @njit(**_OPTIONS)
-def _expit(x: float) -> float:
-    return 1.0 / (1.0 + math.exp(-x))
+def _gammaln(x: float) -> float:
+    """Stirling's series, which takes a third of the time of ``math.lgamma``."""
+    if not 0.0 < x < math.inf or x == 1.0 or x == 2.0:
+        return math.lgamma(x)
+    product = 1.0
+    while x < _LARGE:
+        product *= x
+        x += 1.0
+    f = 1.0 / (x * x)
+    series = (1 / 12 - f * (1 / 360 - f * (1 / 1260 - f * (1 / 1680 - f * (1 / 1188))))) / x
+    value = (x - 0.5) * math.log(x) - x + 0.5 * math.log(2 * math.pi) + series
+    return value if product == 1.0 else value - math.log(product)
 
 
 @njit(**_OPTIONS)
 def _digamma(x: float) -> float:
-    """The recurrence up to 10, then the asymptotic series, whose error is there below 1e-13."""
     if not x > 0.0:
         return math.nan
-    total = 0.0
-    while x < 10.0:
-        total -= 1.0 / x
+    product, slope = 1.0, 0.0
+    while x < _LARGE:
+        product, slope = product * x, slope * x + product
         x += 1.0
     f = 1.0 / (x * x)
-    series = f * (1 / 12 - f * (1 / 120 - f * (1 / 252 - f * (1 / 240 - f / 132))))
-    return total + math.log(x) - 0.5 / x - series
+    series = f * (1 / 12 - f * (1 / 120 - f * (1 / 252 - f * (1 / 240 - f * (1 / 132)))))
+    return math.log(x) - 0.5 / x - series - slope / product
 
 
-@njit(**_OPTIONS)
+@njit(inline="always", **_OPTIONS)
 def _value(operation: int, x: float, y: float) -> float:
     if operation == op.EXP:
         return math.exp(x)
     if operation == op.LOG:
         return math.log(x)
+    if operation == op.SQRT:
+        return math.sqrt(x)
+    if operation == op.GAMMALN:
+        return _gammaln(x)
+    if operation == op.DIGAMMA:
+        return _digamma(x)
     if operation == op.LOG1P:
         return math.log1p(x)
     if operation == op.EXPM1:
         return math.expm1(x)
     if operation == op.EXPIT:
-        return _expit(x)
+        return 1.0 / (1.0 + math.exp(-x))
     if operation == op.SOFTPLUS:
         return (x if x > 0.0 else 0.0) + math.log1p(math.exp(-abs(x)))
-    if operation == op.GAMMALN:
-        return math.lgamma(x)
-    if operation == op.SQRT:
-        return math.sqrt(x)
     if operation == op.POWER:
         return x**y
     if operation == op.LESS:
@@ -64,47 +81,20 @@ def _value(operation: int, x: float, y: float) -> float:
 
 
 @njit(**_OPTIONS)
-def _slope(operation: int, x: float, y: float, result: float) -> float:
-    """The derivative of ``_value`` by x."""
-    if operation == op.EXP:
-        return result
-    if operation == op.LOG:
-        return 1.0 / x
-    if operation == op.LOG1P:
-        return 1.0 / (1.0 + x)
-    if operation == op.EXPM1:
-        return result + 1.0
-    if operation == op.EXPIT:
-        return result * (1.0 - result)
-    if operation == op.SOFTPLUS:
-        return _expit(x)
-    if operation == op.GAMMALN:
-        return _digamma(x)
-    if operation == op.SQRT:
-        return 0.5 / result
-    if operation == op.POWER:
-        return y * result / x if x != 0.0 else y * x ** (y - 1.0)
-    if operation == op.ERFC:
-        return -2.0 / math.sqrt(math.pi) * math.exp(-x * x)
-    return 1.0 - result * result if operation == op.TANH else 0.0
-
-
-@njit(**_OPTIONS)
-def _forward(blocks: Array, at: Array, v: Array) -> None:
+def _run(blocks: Array, at: Array, v: Array) -> None:
     for block in range(len(blocks)):
         operation, slots = np.int64(blocks[block, 0]), range(blocks[block, 1], blocks[block, 2])
-        if operation == op.ADD:
+        if operation == op.FUSED:
             for i in slots:
-                v[i] = v[at[i, 0]] + v[at[i, 1]]
-        elif operation == op.MULTIPLY:
-            for i in slots:
-                v[i] = v[at[i, 0]] * v[at[i, 1]]
-        elif operation == op.SUBTRACT:
-            for i in slots:
-                v[i] = v[at[i, 0]] - v[at[i, 1]]
+                v[i] = v[at[i, 0]] * v[at[i, 1]] * v[at[i, 2]] + v[at[i, 3]]
         elif operation == op.DIVIDE:
             for i in slots:
                 v[i] = v[at[i, 0]] / v[at[i, 1]]
+        elif operation == op.CHAIN:
+            for i in slots:
+                weight = v[at[i, 0]]
+                term = weight * (v[at[i, 1]] * v[at[i, 2]])
+                v[i] = (term if weight != 0.0 else 0.0) + v[at[i, 3]]
         elif operation == op.WHERE:
             for i in slots:
                 v[i] = v[at[i, 1]] if v[at[i, 0]] != 0.0 else v[at[i, 2]]
@@ -113,57 +103,42 @@ def _forward(blocks: Array, at: Array, v: Array) -> None:
                 v[i] = _value(operation, v[at[i, 0]], v[at[i, 1]])
 
 
-@njit(**_OPTIONS)
-def _backward(blocks: Array, at: Array, v: Array, d: Array) -> None:
-    # A slot with no weight is skipped, so that NaN in a branch not taken cannot leak.
-    for block in range(len(blocks) - 1, -1, -1):
-        operation, slots = np.int64(blocks[block, 0]), range(blocks[block, 1], blocks[block, 2])
-        if operation <= op.SUBTRACT:
-            sign = 1.0 if operation == op.ADD else -1.0
-            for i in slots:
-                weight = d[i]
-                d[at[i, 0]] += weight
-                d[at[i, 1]] += sign * weight
-        elif operation == op.MULTIPLY:
-            for i in slots:
-                weight, a, b = d[i], at[i, 0], at[i, 1]
-                if weight != 0.0:
-                    d[a] += weight * v[b]
-                    d[b] += weight * v[a]
-        elif operation == op.DIVIDE:
-            for i in slots:
-                if d[i] != 0.0:
-                    weight = d[i] / v[at[i, 1]]
-                    d[at[i, 0]] += weight
-                    d[at[i, 1]] -= weight * v[i]
-        elif operation == op.WHERE:
-            for i in slots:
-                d[at[i, 1] if v[at[i, 0]] != 0.0 else at[i, 2]] += d[i]
-        else:
-            for i in slots:
-                weight, a, b = d[i], at[i, 0], at[i, 1]
-                if weight != 0.0:
-                    d[a] += weight * _slope(operation, v[a], v[b], v[i])
-                    if operation == op.POWER and v[a] != 0.0:
-                        d[b] += weight * v[i] * math.log(v[a])
+@intrinsic
+def _read(context: Any, address: Any) -> Any:
+    """An integer as other threads have left it. A plain read would be lifted out of a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(
+            arguments[0], context.get_value_type(types.CPointer(types.int64))
+        )
+        return builder.load_atomic(pointer, "monotonic", 8)
+
+    return types.int64(address), generate
 
 
-@njit(f"({_TAPE}, float64[::1], int64, float64[::1])", cache=True, **_OPTIONS)
+@njit(f"({_TAPE}, int64[::1], int64[::1], int64, float64[::1])", cache=True, **_OPTIONS)
 def gradient(
-    blocks: Array, at: Array, v: Array, d: Array, output: int, point: Array
+    blocks: Array, at: Array, v: Array, targets: Array, turn: Array, me: int, point: Array
 ) -> tuple[float, Array]:
-    """The value in slot ``output`` at ``point``, and its gradient."""
+    """The first of the slots ``targets`` at ``point``, and the rest of them.
+
+    A thread that finds Python's lock taken sleeps for several gradients' time. So threads that
+    share ``turn`` leave here one at a time, each when the one before is back. It holds the
+    number ``me`` of the thread that is out, or 0, and affects timing only.
+    """
+    if _read(turn.ctypes.data) == me:
+        turn[0] = 0
     for i in range(len(point)):
         v[i] = point[i]
-    _forward(blocks, at, v)
-    for i in range(len(d)):
-        d[i] = 0.0
-    d[output] = 1.0
-    _backward(blocks, at, v, d)
+    _run(blocks, at, v)
     slopes = np.empty(len(point))
     for i in range(len(point)):
-        slopes[i] = d[i]
-    return v[output], slopes
+        slopes[i] = v[targets[i + 1]]
+    for _ in range(_PATIENCE):
+        if _read(turn.ctypes.data) == 0:
+            break
+    turn[0] = me
+    return v[targets[0]], slopes
 
 
 @njit(
@@ -176,6 +151,6 @@ def sweep(
     for row in range(len(points)):
         for i in range(len(sources)):
             v[sources[i]] = points[row, i]
-        _forward(blocks, at, v)
+        _run(blocks, at, v)
         for i in range(len(targets)):
             table[row, i] = v[targets[i]]

@@ -1,6 +1,10 @@
 """The operations that a tape can hold."""
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, LESS, LESS_EQUAL, EQUAL, WHERE = range(9)
-EXP, EXPM1, LOG, LOG1P, SQRT, EXPIT, SOFTPLUS, GAMMALN, ERFC, TANH = range(9, 19)
+EXP, EXPM1, LOG, LOG1P, SQRT, EXPIT, SOFTPLUS, GAMMALN, DIGAMMA, ERFC, TANH = range(9, 20)
+#: a·b·c + d. Every addition, subtraction and multiplication is run as this.
+FUSED = 20
+#: The same, but just d where a is 0, so that NaN in a branch not taken cannot reach a gradient.
+CHAIN = 21
 #: A value that is given and not computed.
 LEAF = -1

@@ -1,6 +1,6 @@
 """Scalar expressions that record arithmetic instead of doing it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +27,7 @@ _ON_NUMBERS: dict[int, Callable[..., Any]] = {
     op.GAMMALN: special.gammaln,
     op.ERFC: special.erfc,
     op.TANH: np.tanh,
+    op.CHAIN: lambda a, b, c, d: a * b * c + d if a else d,
 }
 
 
@@ -69,6 +70,18 @@ def apply(operation: int, *given: Any) -> Scalar:
     if key not in first.table:
         first.table[key] = Node(first.table, operation, arguments)
     return first.table[key]
+
+
+def ancestors(values: Iterable[Scalar]) -> list[Node]:
+    """The computed nodes among ``values`` and behind them, each once."""
+    found: dict[Node, None] = {}
+    pending = list(values)[::-1]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, Node) and value.operation != op.LEAF and value not in found:
+            found[value] = None
+            pending += value.arguments[::-1]
+    return list(found)
 
 
 def _made_by(x: Scalar, operation: int) -> Scalar | None:

@@ -41,13 +41,16 @@ class Tape:
         return split(table, {name: slots.shape for name, slots in self.outputs.items()})
 
     def gradient_function(
-        self, data: Mapping[str, Array]
+        self, data: Mapping[str, Array], turn: Array | None = None
     ) -> Callable[[Array], tuple[float, Array]]:
-        """The one output and its gradient by the first leaves. Each thread needs its own."""
-        values = self._prepared(data)
-        (output,) = self.outputs.values()
-        arrays = (self.steps, self.arguments, values, np.empty_like(values))
-        return partial(kernel().gradient, *arrays, int(output))
+        """From the first leaves to the outputs, which are a value and its gradient.
+
+        Each thread needs its own. Those that run together share one ``turn``, from ``new_turn``.
+        """
+        values, targets = self._prepared(data), _joined(self.outputs.values())
+        turn = new_turn() if turn is None else turn
+        arrays = (self.steps, self.arguments, values, targets, turn)
+        return partial(kernel().gradient, *arrays, id(values))
 
     @property
     def cost(self) -> int:
@@ -67,6 +70,10 @@ class Tape:
         points = np.ascontiguousarray(points, dtype=float)
         kernel().sweep(blocks, self.arguments, values, sources, points, targets, table)
         return table
+
+
+def new_turn() -> Array:
+    return np.zeros(1, np.int64)
 
 
 def _joined(slots: Iterable[Array]) -> Array:
