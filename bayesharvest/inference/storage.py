@@ -1,8 +1,6 @@
 """A fit as one NetCDF file."""
 
 import json
-import sys
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from bayesharvest.errors import InputError
@@ -20,24 +18,14 @@ def require_replaceable(path: Path) -> None:
 
 def save(fit: Fit, path: Path) -> None:
     require_replaceable(path)
-    checksums = {
-        group.path: {
-            name: {"fletcher32": True}
-            for name, values in group.data_vars.items()
-            if values.dtype.kind == "f" and values.ndim and values.size
-        }
-        for group in fit.tree.children.values()
-    }
-    # Built in memory, because HDF5 does not survive a full disk cleanly.
-    with _without_cluster():
-        content = fit.tree.to_netcdf(engine="h5netcdf", encoding=checksums)
-    write_atomically(path, content)
+    write_atomically(path, content_of(fit))
 
 
-def _without_cluster() -> AbstractContextManager[object]:
-    """Under a Dask client xarray asks the cluster for a lock, which fails for a file in memory."""
-    dask = sys.modules.get("dask")
-    return dask.config.set(scheduler="synchronous") if dask else nullcontext()
+def content_of(fit: Fit) -> bytes:
+    """What ``save`` writes."""
+    from bayesharvest.inference.netcdf import as_netcdf
+
+    return as_netcdf(fit.tree)
 
 
 def load(path: str | Path) -> Fit:

@@ -3,8 +3,6 @@
 import inspect
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,6 +10,7 @@ import numpy as np
 from bayesharvest.errors import InputError, require_whole, suggestion
 from bayesharvest.growth import ReconstructedStock
 from bayesharvest.inference import Fit, Model, Sampling
+from bayesharvest.inference.storage import content_of
 from bayesharvest.study.data import exported
 from bayesharvest.study.entry import Entry, StudyFileError, alternatives, parameters_of
 from bayesharvest.study.stage import Product, Stage
@@ -47,16 +46,8 @@ class Fitting(Stage):
     def run(self, work: Work) -> Product:
         fits = {key: work.fit(name) for key, name in self.takes.items()}
         fit = (replace(self.model, **fits) if fits else self.model).fit(**self.options)
-        files = {self.outputs[0]: fit_file(fit), **self.table_file(fit.summary(), fit.converged)}
+        files = {self.outputs[0]: content_of(fit), **self.table_file(fit.summary(), fit.converged)}
         return Product(fit.to_json(), files, fit=fit)
-
-
-def fit_file(fit: Fit) -> bytes:
-    """What ``fit.save`` writes."""
-    with TemporaryDirectory() as scratch:
-        path = Path(scratch, "fit.nc")
-        fit.save(path)
-        return path.read_bytes()
 
 
 def model_classes() -> Iterator[type[Model]]:

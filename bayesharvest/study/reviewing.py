@@ -8,9 +8,10 @@ from typing import Any
 from bayesharvest.checks import Review, check, compare
 from bayesharvest.errors import require_whole
 from bayesharvest.growth import Ricker
+from bayesharvest.inference.storage import content_of
 from bayesharvest.report.blocks import Section
 from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
-from bayesharvest.study.fitting import Fitting, fit_file
+from bayesharvest.study.fitting import Fitting
 from bayesharvest.study.stage import Product, Stage
 from bayesharvest.study.work import Work
 
@@ -88,7 +89,7 @@ class ExplainingSexBias(Stage):
         # The section rests on a further growth fit, whose failure shows only in its caveats.
         converged = not any(text.startswith("NOT CONVERGED") for text in section.caveats)
         result = found.to_json() | {"converged": converged, "diagnostics": found.fit.diagnostics}
-        return Product(result, {self.outputs[0]: fit_file(found.fit)}, lambda: section)
+        return Product(result, {self.outputs[0]: content_of(found.fit)}, lambda: section)
 
 
 def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingSexBias]:

@@ -1,6 +1,7 @@
 """Saved fits: whole, safe to write, and readable by every later release."""
 
 import errno
+import io
 import json
 import subprocess
 import sys
@@ -9,10 +10,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesharvest as bh
+from bayesharvest.inference import netcdf
 from bayesharvest.inference.codec import decode, encode
 from bayesharvest.inference.fit import FORMAT_VERSION
 
@@ -39,6 +42,35 @@ def test_a_loaded_fit_is_the_same_fit(fit, path):
     assert (loaded.seed, loaded.versions) == (4, fit.versions)
     assert bh.check(loaded, peels=0).to_json() == bh.check(fit, peels=0).to_json()
     np.testing.assert_array_equal(loaded.model.fit(seed=4).draws("msy"), fit.draws("msy"))
+
+
+def opened(content):
+    return xr.open_datatree(io.BytesIO(content), engine="h5netcdf").load()
+
+
+@pytest.mark.stack
+def test_the_file_holds_what_xarray_would_write(fit):
+    ours, theirs = netcdf.as_netcdf(fit.tree), netcdf.through_xarray(fit.tree)
+    assert b"h5netcdf=" not in ours
+    xr.testing.assert_identical(opened(ours), opened(theirs))
+    assert opened(ours)["sample_stats/diverging"].dtype == bool
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        xr.Dataset({"x": ("site", [1.5, np.nan])}, {"site": ["Île d’Orléans", ""]}),
+        xr.Dataset({"x": ("site", [1.5, np.nan])}),
+        xr.Dataset({"x": ((), 2.0, {"units": "kg"})}),
+        xr.Dataset({"x": 2.0, "y": "text", "z": True}),
+        xr.Dataset({"x": 2.0}, attrs={"note": "mine"}),
+        xr.Dataset({"x": ("day", [1])}, {"day": [np.datetime64("2001-02-03", "ns")]}),
+        xr.Dataset({"x": ("site", [1])}, {"site": [7], "area": ("site", [0.5])}),
+    ],
+)
+def test_what_a_user_adds_to_the_tree_is_saved_whole(added):
+    tree = xr.DataTree.from_dict({"mine": added})
+    xr.testing.assert_identical(opened(netcdf.as_netcdf(tree)), tree)
 
 
 def test_a_new_process_simulates_the_same(fit, path):
@@ -85,7 +117,8 @@ def test_saving_works_while_a_dask_client_is_open(fit, tmp_path):
     local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     with Client(n_workers=1, processes=False, **local):
         fit.save(tmp_path / "fit.nc")
-        assert bh.load(tmp_path / "fit.nc").to_json() == fit.to_json()
+        bh.load(tmp_path / "fit.nc").save(tmp_path / "again.nc")
+        assert bh.load(tmp_path / "again.nc").to_json() == fit.to_json()
 
 
 def test_a_full_disk_leaves_the_earlier_fit_whole(fit, path, monkeypatch):
