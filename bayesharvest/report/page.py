@@ -133,6 +133,7 @@ def image(figure: Figure) -> str:
     if isinstance(figure.draw, str):
         return figure.draw
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure as Canvas
 
     buffer = io.BytesIO()
@@ -141,7 +142,8 @@ def image(figure: Figure) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Canvas(figsize=SIZE, layout="constrained")
         figure.draw(canvas.subplots())
-        canvas.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+        # savefig would draw it twice.
+        FigureCanvasSVG(canvas).print_svg(buffer, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
