@@ -1,6 +1,8 @@
 """Parse the command line, run one command, and keep the contract on output and exit codes."""
 
 import argparse
+import atexit
+import gc
 import json
 import logging
 import sys
@@ -37,6 +39,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The process is ours. Searching the libraries' objects for garbage costs it a second.
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     log = logging.getLogger("bayesharvest")
     progress = logging.StreamHandler(sys.stderr)
     usual = log.level, log.propagate

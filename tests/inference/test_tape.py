@@ -33,6 +33,7 @@ GRAPHS = {
     "logs": lambda x: pt.log(x + 3) + pt.log1p(x * x) + pt.expm1(x) + pt.log1mexp(x - 3),
     "undone": lambda x: pt.log(pt.exp(x)) + pt.log(pt.sigmoid(x)) * pt.log1p(-pt.sigmoid(x)),
     "special": lambda x: pt.gammaln(pt.exp(4 * x)) + pt.erf(x) * pt.erfc(x) + pt.softplus(9 * x),
+    "nested": lambda x: pt.gammaln(pt.gammaln(x + 20)),
     "choices": lambda x: pt.where((x > 0) & ~(x >= 0.5) | (x < -0.6), abs(x), pt.sign(x) * x * x),
     "bounds": lambda x: pt.maximum(x, 0.1) * pt.minimum(x, 0.3) + pt.clip(x, -0.2, 0.2),
     "reductions": lambda x: x.sum(0) * x.prod(0) + x.max() * x.min(0) + x.mean() + x.var(0),
@@ -79,6 +80,8 @@ def log_gamma():
 @given(st.floats(1e-300, 1e300) | st.floats(0.01, 30))
 @example(1.0)
 @example(10.0)
+@example(1e-295)
+@example(1e295)
 def test_log_gamma_and_its_slope_match_scipy(log_gamma, x):
     value, slope = log_gamma(np.array([x]))
     assert value == pytest.approx(special.gammaln(x), rel=1e-13, abs=1e-13)

@@ -6,5 +6,5 @@ Our models have fixed shapes, so their PyTensor graphs unroll into scalar operat
     lowering.py      PyTensor graph -> scalars.py expressions
     derivatives.py   an expression -> expressions for its gradient
     schedule.py      expressions -> a Tape of plain arrays, which is what the cache stores
-    kernel.py        runs any Tape
+    kernel.py        runs any Tape, with gamma.py
 """

@@ -10,43 +10,30 @@ import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
+from bayesharvest.inference.tape import gamma
 from bayesharvest.inference.tape import operations as op
 from bayesharvest.maths import Array
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 _TAPE = "uint64[:, ::1], uint32[:, ::1], float64[::1]"
-# From here up, the asymptotic series of ln Γ and of its derivative err by less than 1e-13.
-_LARGE = 10.0
 # How many times a thread looks for its turn before it goes ahead anyway: some 20 µs.
 _PATIENCE = 50_000
 
 
 @njit(**_OPTIONS)
-def _gammaln(x: float) -> float:
-    """Stirling's series, which takes a third of the time of ``math.lgamma``."""
-    if not 0.0 < x < math.inf or x == 1.0 or x == 2.0:
-        return math.lgamma(x)
-    product = 1.0
-    while x < _LARGE:
-        product *= x
-        x += 1.0
-    f = 1.0 / (x * x)
-    series = (1 / 12 - f * (1 / 360 - f * (1 / 1260 - f * (1 / 1680 - f * (1 / 1188))))) / x
-    value = (x - 0.5) * math.log(x) - x + 0.5 * math.log(2 * math.pi) + series
-    return value if product == 1.0 else value - math.log(product)
-
-
-@njit(**_OPTIONS)
-def _digamma(x: float) -> float:
-    if not x > 0.0:
-        return math.nan
-    product, slope = 1.0, 0.0
-    while x < _LARGE:
-        product, slope = product * x, slope * x + product
-        x += 1.0
-    f = 1.0 / (x * x)
-    series = f * (1 / 12 - f * (1 / 120 - f * (1 / 252 - f * (1 / 240 - f * (1 / 132)))))
-    return math.log(x) - 0.5 / x - series - slope / product
+def _gammas(operation: int, start: int, stop: int, at: Array, v: Array) -> None:
+    for i in range(start, stop):
+        v[i] = v[at[i, 0]]
+    if operation == op.GAMMALN:
+        gamma.log_gamma(v[start:stop])
+    else:
+        gamma.digamma(v[start:stop])
+    for i in range(start, stop):
+        x = v[at[i, 0]]
+        if operation == op.DIGAMMA and not gamma.LEAST < x < gamma.MOST:
+            v[i] = math.log(x) - 1 / x if x > 0 else math.nan
+        elif operation == op.GAMMALN and (not gamma.LEAST < x < gamma.MOST or x == 1 or x == 2):
+            v[i] = math.lgamma(x)
 
 
 @njit(inline="always", **_OPTIONS)
@@ -57,10 +44,6 @@ def _value(operation: int, x: float, y: float) -> float:
         return math.log(x)
     if operation == op.SQRT:
         return math.sqrt(x)
-    if operation == op.GAMMALN:
-        return _gammaln(x)
-    if operation == op.DIGAMMA:
-        return _digamma(x)
     if operation == op.LOG1P:
         return math.log1p(x)
     if operation == op.EXPM1:
@@ -98,6 +81,8 @@ def _run(blocks: Array, at: Array, v: Array) -> None:
         elif operation == op.WHERE:
             for i in slots:
                 v[i] = v[at[i, 1]] if v[at[i, 0]] != 0.0 else v[at[i, 2]]
+        elif operation == op.GAMMALN or operation == op.DIGAMMA:
+            _gammas(operation, blocks[block, 1], blocks[block, 2], at, v)
         else:
             for i in slots:
                 v[i] = _value(operation, v[at[i, 0]], v[at[i, 1]])

@@ -20,7 +20,8 @@ def kernel() -> Any:
     from numba import config
 
     source = Path(__file__).with_name("kernel.py")
-    key = disk.key("kernel", [source], str(source), source.stat().st_mtime, platform.node())
+    sources = [source, source.with_name("gamma.py"), source.with_name("operations.py")]
+    key = disk.key("kernel", sources, str(source), source.stat().st_mtime, platform.node())
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name, content in (disk.read(key) or {}).items():

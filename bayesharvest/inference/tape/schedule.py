@@ -14,6 +14,8 @@ from bayesharvest.inference.tape.tape import Tape
 from bayesharvest.maths import Array
 
 Step = tuple[int, tuple[Scalar, ...]]
+#: A round, and a level within it. Steps in one place do not depend on each other.
+Place = tuple[float, int]
 
 
 def schedule(leaves: Mapping[str, Array], outputs: Mapping[str, Any]) -> Tape:
@@ -40,7 +42,13 @@ def schedule(leaves: Mapping[str, Array], outputs: Mapping[str, Any]) -> Tape:
     values[given : given + len(constants)] = list(constants.values())
     arguments = np.zeros((len(slots), 4), dtype=np.uint32)
     blocks: dict[bool, list[tuple[int, int, int]]] = {False: [], True: []}
-    for (varies, operation), group in groupby(ordered, lambda node: (node.varies, steps[node][0])):
+
+    def kind(node: Node) -> tuple[bool, int, Place | None]:
+        # These two are computed for a whole block at once, so none may wait on another in it.
+        together = steps[node][0] in (op.GAMMALN, op.DIGAMMA)
+        return node.varies, steps[node][0], ordered[node] if together else None
+
+    for (varies, operation, _), group in groupby(ordered, kind):
         nodes = list(group)
         start, stop = slots[nodes[0]], slots[nodes[-1]] + 1
         blocks[varies].append((operation, start, stop))
@@ -91,14 +99,14 @@ def _fused(wanted: list[Scalar]) -> dict[Node, Step]:
     return steps
 
 
-def _ordered(steps: Mapping[Node, Step]) -> list[Node]:
+def _ordered(steps: Mapping[Node, Step]) -> dict[Node, Place]:
     """An order with long runs of one operation, because the kernel pays for each change.
 
     Rounds alternate between all the fused steps that can run and all the other steps that can.
     The chain rule's steps make the last round. Within a run, neighbours are independent where
     possible, so that the processor overlaps them.
     """
-    places: dict[Node, tuple[float, int]] = {}
+    places: dict[Node, Place] = {}
     for node, (operation, arguments) in steps.items():
         alike = (a for a in arguments if isinstance(a, Node) and a.varies == node.varies)
         before = [places[a] for a in alike if a in places]
@@ -108,4 +116,5 @@ def _ordered(steps: Mapping[Node, Step]) -> list[Node]:
         else:
             turn = latest + latest % 2 if operation == op.FUSED else latest + 1 + latest % 2
         places[node] = turn, level + 1 if turn == latest else 0
-    return sorted(steps, key=lambda node: (node.varies, *places[node], steps[node][0]))
+    order = sorted(steps, key=lambda node: (node.varies, places[node], steps[node][0]))
+    return {node: places[node] for node in order}
