@@ -58,6 +58,13 @@ def maximum(a: Value, b: Value) -> Value:
     return backend(a, b).maximum(a, b)
 
 
+def mean(x: Value, axis: int, keepdims: bool = False) -> Value:
+    """The mean of what is there. ``x.mean`` would count the spare years of a template."""
+    if backend(x) is np:
+        return x.mean(axis=axis, keepdims=keepdims)
+    return x.sum(axis=axis, keepdims=keepdims) / (x > -np.inf).sum(axis=axis, keepdims=keepdims)
+
+
 def logit(p: Value) -> Value:
     return log(p) - log1p(-p)
 

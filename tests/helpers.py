@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesharvest.inference.expressions import TAKES
 from bayesharvest.inference.program import program_for
 from bayesharvest.inference.sampling import starting_point, starting_values
 from bayesharvest.inference.tape.tape import split
@@ -37,3 +38,24 @@ def assert_matches_pymc(model):
     program = program_for(spec)
     centre = starting_point(program, spec, starting_values(program, spec))
     assert_program_matches(program, spec.inputs(), model.build(), centre, spec.jitter / 10)
+
+
+def assert_cut_matches_trace(spec):
+    """A program cut from a template computes all that one traced at its own length does."""
+    from bayesharvest.inference.graph import Graph
+    from bayesharvest.inference.tracing import trace
+
+    graph = Graph(spec, compiling=True)
+    inputs, cut = spec.inputs(), program_for(spec)
+    traced = trace(graph.model, inputs, graph.extras)
+    centre = starting_point(traced, spec, starting_values(traced, spec))
+    points = centre + np.random.default_rng(0).uniform(-0.03, 0.03, (2, centre.size))
+    sampled = split(points, traced.unconstrained)
+    free = traced.constrain.run(inputs, sampled, 2)
+    assert list(cut.unconstrained.items()) == list(traced.unconstrained.items())
+    for name, taken in TAKES.items():
+        draws = sampled if taken == "sampled" else free
+        found, expected = (getattr(own, name).run(inputs, draws, 2) for own in (cut, traced))
+        assert list(found) == list(expected)
+        for key, values in expected.items():
+            np.testing.assert_allclose(found[key], values, 1e-9, 1e-9, err_msg=key, strict=True)

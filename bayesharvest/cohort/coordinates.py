@@ -8,7 +8,7 @@ of 1, and the graph adds that of each change of scale, so none of this changes t
 from collections.abc import Sequence
 
 from bayesharvest.cohort.equations import Values, natural_survival
-from bayesharvest.maths import Value, exp, expit, expm1, log, logit, softplus, sqrt
+from bayesharvest.maths import Value, exp, expit, expm1, log, logit, mean, softplus, sqrt
 
 #: Means of yearly values, which are sampled as offsets from those values' own mean.
 SHARES = ("typical_harvest_rate", "male_share")
@@ -43,7 +43,7 @@ def index_anchor(log_abundance: Value, index_sd: Value, data: Values) -> tuple[V
 
 def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
     """The adults' natural hazard, and what is left of their total for the harvest."""
-    natural = -log(survival[..., -1:, :]).mean(axis=-3)
+    natural = -mean(log(survival[..., -1:, :]), axis=-3)
     left = data["total_mortality"] - natural
     return natural, (left + sqrt(left**2 + 4 * _BEND**2)) / 2
 
@@ -51,7 +51,7 @@ def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
 def anchors(names: Sequence[str], log_odds: Value, log_recruits: Value, data: Values) -> Values:
     """The mean that each parameter describes, from (..., year, sex), on a log or logit scale."""
     odds = (log_odds * data["open"]).sum(axis=-2) / data["open"].sum(axis=0)
-    recruits = log_recruits.mean(axis=-2)
+    recruits = mean(log_recruits, axis=-2)
     means = {
         "typical_harvest_rate": odds.mean(axis=-1),
         "male_vulnerability": odds[..., 0] - odds[..., -1],

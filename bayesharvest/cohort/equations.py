@@ -148,12 +148,14 @@ def unwind(
     vulnerable: Value,
     survival: Value,
     plus_group: bool,
+    real: Value = None,
 ) -> tuple[Value, Value]:
     """Escapement (year, age, sex) and the adult odds of harvest (year, sex), for one draw.
 
     ``known_kill`` (year, sex) is the kill in the ``counted`` cells, and is matched exactly.
     ``oldest_ratio`` is the escapement of the last age over that of the age before it, in each
     year but the last. Any positive inputs give a population that could have given the kill.
+    ``real`` marks the years that are in the table, if spare ones follow them.
     """
     library = backend(last_escapement, survival)
     escapements, odds = [last_escapement], []
@@ -167,9 +169,8 @@ def unwind(
         into_last = lived[-2] + ratio * lived[-1] if plus_group else lived[-2]
         before_last = earlier_escapement(older[-1], into_last)
         younger = earlier_escapement(older[:-1], lived[:-2])
-        escapements.append(
-            library.concatenate([younger, library.stack([before_last, before_last * ratio])])
-        )
+        earlier = library.concatenate([younger, library.stack([before_last, before_last * ratio])])
+        escapements.append(earlier if real is None else where(real[year], earlier, last_escapement))
     return library.stack(escapements[::-1]), library.stack(odds[::-1])
 
 

@@ -70,6 +70,7 @@ def cohort_graph(
         vulnerable,
         survival,
         plus_group,
+        g.filled(g.pt.ones(years), 0.0),
     )
     exposed = escapement * vulnerable
     kill = g.record("kill_by_age", exposed * odds[:, None, :], TABLE)
@@ -122,7 +123,7 @@ def _cohorts(g: "Graph", values: Values, data: Values, entering: Value, pinned: 
         years = g.size("year")
         lean = entering[:, 0] - entering[:, 1] - logit(values["male_share"])
         scale = with_sampling_noise(values["sex_ratio_sd"], data["recruit_variance"])
-        every_year = g.pt.ones(years)
+        every_year = g.filled(g.pt.ones(years), 0.0)
         density = _sex_density(lean[:years], scale, every_year, "male_share" in pinned)
         g.density("sex_ratio_density", density)
         g.density("founder_density", normal_density(lean[years:], 0.0, equations.FOUNDER_SEX_SD))

@@ -10,12 +10,14 @@ from bayesharvest.cohort.coordinates import ANCHORED, INDEXED, SCALED
 from bayesharvest.cohort.graph import cohort_graph
 from bayesharvest.cohort.observations import SURVEY, gather
 from bayesharvest.inference import Prior
-from bayesharvest.inference.spec import Spec
+from bayesharvest.inference.spec import Lengths, Spec
 from bayesharvest.maths import Array
 
 if TYPE_CHECKING:
     from bayesharvest.cohort.model import CohortModel
 
+# The endings of the names of data that are not by year.
+_TIMELESS = ("membership", "total_mortality", "recruit_variance", "_sexes")
 #: Used when no survival is given: 95% between 0.42 and 0.96, with mean 0.75.
 WIDE_SURVIVAL = Prior("beta", (6.0, 2.0))
 
@@ -109,6 +111,11 @@ def specify(model: "CohortModel") -> Spec:
             ],
         },
         start=_start(harvest, data["total"]),
+        lengths=Lengths(
+            {name: ("year",) for name in data if not name.endswith(_TIMELESS)}
+            | {"drift_basis": ("drift_term", "year")},
+            {"year": 0, "earlier_year": -1, "drift_term": 0},
+        ),
     )
 
 

@@ -9,10 +9,29 @@ from bayesharvest.growth.equations import CURVES
 from bayesharvest.growth.process import IMPUTED, expectation, with_curve
 from bayesharvest.growth.smoother import smoothed
 from bayesharvest.inference.likelihoods import normal_density
+from bayesharvest.inference.spec import Lengths
 from bayesharvest.maths import Value, exp, log, sqrt, where
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph
+
+_YEARLY = (
+    *("harvest", "linked", "fresh_start", "scaling", "bias", "guess", "latent"),
+    *("lag_unknown", "lag_centre", "error_variance", "counted", "log_count", "crowded"),
+)
+LENGTHS = Lengths(
+    {
+        **dict.fromkeys(_YEARLY, ("year",)),
+        **dict.fromkeys(("covariates", "gap_year", "lag_spread"), ("", "year")),
+        **dict.fromkeys(("pull", "pull_tilt"), ("year", "state")),
+        **dict.fromkeys(("from_observation", "padding"), ("state",)),
+        "from_process": ("", "state"),
+        "basis": ("state", "year"),
+        "carry": ("year", "year"),
+        "span": ("span",),
+    },
+    {"year": 0, "state": 0, "span": 2},
+)
 
 
 def growth_graph(
@@ -43,7 +62,7 @@ def growth_graph(
             shift, jacobian = along_basis(curve, data, values, log_abundance - mean, unit)
             state = scaled + shift
         else:
-            state, jacobian = smoothed(g.pt, curve, lag, data, values, variance, unit)
+            state, jacobian = smoothed(g, curve, lag, data, values, variance, unit)
         g.density("change_of_variables", jacobian - 0.5 * data["padding"] * unit**2)
         log_abundance, mean, sd = process(state)
         # The process describes log N and the state is log S, and d log N / d log S = S / N.

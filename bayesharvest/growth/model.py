@@ -10,7 +10,7 @@ from bayesharvest.errors import InputError, require_number
 from bayesharvest.growth import caveats, posterior
 from bayesharvest.growth.basis import basis_data, error_chain
 from bayesharvest.growth.equations import CURVES, Curve
-from bayesharvest.growth.graph import growth_graph
+from bayesharvest.growth.graph import LENGTHS, growth_graph
 from bayesharvest.growth.point import least_squares
 from bayesharvest.growth.process import IMPUTED, process_data
 from bayesharvest.growth.projection import fitted_dynamics
@@ -233,6 +233,7 @@ class GrowthModel(Model):
             },
             start={"growth": steps.mean(), "sigma": max(steps.std(), 0.02)},
             jitter=0.2,
+            lengths=LENGTHS,
         )
 
     def reported(self) -> dict[str, str]:

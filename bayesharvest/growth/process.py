@@ -11,7 +11,7 @@ import numpy as np
 
 from bayesharvest.growth.equations import Curve
 from bayesharvest.growth.series import Series
-from bayesharvest.maths import Array, Value, exp, log, sqrt, where
+from bayesharvest.maths import Array, Value, exp, log, mean, sqrt, where
 
 Values: TypeAlias = Mapping[str, Value]
 
@@ -74,7 +74,7 @@ def with_curve(curve: Curve, values: Values, data: Values) -> dict[str, Value]:
 
 
 def _mean(values: Value) -> Value:
-    return values.mean(axis=-1, keepdims=True)
+    return mean(values, axis=-1, keepdims=True)
 
 
 def covariate_push(data: Values, values: Values) -> Value:
@@ -136,8 +136,8 @@ def run_forward(
     for year in range(first, len(series.years)):
         now = {name: _one_year(name, value, year) for name, value in data.items()}
         escapement = np.maximum(abundance - series.harvest, 0.0)
-        mean, sd = expectation(curve, series.lag, now, values, escapement, np.array([year]))
-        abundance[:, year] = np.exp(np.minimum(mean + sd * noise[:, [year]], 200.0))[:, 0]
+        centre, sd = expectation(curve, series.lag, now, values, escapement, np.array([year]))
+        abundance[:, year] = np.exp(np.minimum(centre + sd * noise[:, [year]], 200.0))[:, 0]
     return abundance
 
 

@@ -6,7 +6,7 @@ by Gauss–Newton steps, and the sampler moves unit deviations from the normal t
 is banded, so a pass costs one sweep forwards and one back. This is an exact change of variables.
 """
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from bayesharvest.growth.equations import Curve
 from bayesharvest.growth.process import Values, crowding, expectation
 from bayesharvest.growth.series import Series
 from bayesharvest.maths import Array, Value, exp, log, sqrt
+
+if TYPE_CHECKING:
+    from bayesharvest.inference.graph import Graph
 
 _NEWTON_STEPS = 1
 
@@ -29,11 +32,11 @@ def smoother_data(series: Series) -> dict[str, Array]:
 
 
 def smoothed(
-    pt: Any, curve: Curve, lag: int, data: Values, values: Values, variance: Value, unit: Value
+    g: "Graph", curve: Curve, lag: int, data: Values, values: Values, variance: Value, unit: Value
 ) -> tuple[Value, Value]:
     """The states for these ``unit`` deviations, and the terms of the log Jacobian."""
-    years = unit.type.shape[0]
-    positions, place = np.arange(years), pt.as_tensor(np.eye(lag + 2))
+    pt = g.pt
+    positions, place = np.arange(g.size("year")), pt.as_tensor(np.eye(lag + 2))
     state = data["guess"]
     for newton in reversed(range(_NEWTON_STEPS + 1)):
         escapement = exp(state)
@@ -52,16 +55,16 @@ def smoothed(
         pivots, links, centres = _eliminate(
             pt,
             lag + 1,
-            rows,
-            weight * (log(abundance) - mean),
-            sighting * share + data["padding"],
-            sighting * (data["log_count"] - log(abundance)),
+            g.filled(rows, 0.0),
+            g.filled(weight * (log(abundance) - mean), 0.0),
+            g.filled(sighting * share + data["padding"], 1.0),
+            g.filled(sighting * (data["log_count"] - log(abundance)), 0.0),
         )
         if newton:
             # Far from the data a full step could overflow.
             step = _substitute(pt, lag + 1, links, centres)
             state = state + pt.tanh(step)
-    shift = _substitute(pt, lag + 1, links, centres + unit / sqrt(pivots))
+    shift = _substitute(pt, lag + 1, links, centres + g.filled(unit, 0.0) / sqrt(pivots))
     return state + shift, -0.5 * log(pivots)
 
 

@@ -19,11 +19,15 @@ class Graph:
     Importing this module imports PyMC, so the families import it only for type checking.
     """
 
-    def __init__(self, spec: Spec, *, compiling: bool = False) -> None:
-        """``compiling`` gives positive priors their shared formula, in place of PyMC's names."""
-        self._spec = spec
+    def __init__(self, spec: Spec, *, compiling: bool = False, template: bool = False) -> None:
+        """``compiling`` gives positive priors their shared formula, in place of PyMC's names.
+
+        In a ``template`` the years end in spare ones, and the layout is an input.
+        """
+        self._spec, self._template = spec, template
         self._shared = {n for n, p in spec.priors.items() if compiling and positive.is_positive(p)}
-        self._inputs = spec.inputs()
+        #: The numbers that can change without tracing again.
+        self.inputs = spec.inputs() | (spec.layout_inputs() if template else {})
         #: ``pytensor.tensor``, for stacking, indexing and sums.
         self.pt = pt
         #: The log densities of observations and their parameters, with their dimensions.
@@ -42,6 +46,23 @@ class Graph:
     def data(self, name: str) -> Value:
         """Numbers from ``Spec.data``."""
         return self._input(f"{name}_data")
+
+    def layout(self, name: str) -> Value:
+        """Positions or a mask from ``Spec.layout``."""
+        name = f"{name}_layout"
+        return self._input(name) if self._template else self._spec.layout_inputs()[name]
+
+    @property
+    def last(self) -> Value:
+        """The position of the last year, as a vector of one."""
+        return self.layout("last_year")
+
+    def filled(self, values: Value, filler: float) -> Value:
+        """``values``, by year along the first axis, with ``filler`` in any spare years."""
+        if not self._template:
+            return values
+        real = np.arange(self.size("year")) <= self.last
+        return pt.where(pt.shape_padright(real, values.ndim - 1), values, filler)
 
     def prior(self, name: str, dims: Dims = ()) -> Value:
         """A parameter with the prior of this name, independent along ``dims``."""
@@ -110,7 +131,7 @@ class Graph:
 
     def _input(self, name: str) -> Value:
         if name not in self.model.named_vars:
-            pm.Data(name, self._inputs[name], shape=self._inputs[name].shape)
+            pm.Data(name, self.inputs[name], shape=self.inputs[name].shape)
         return self.model[name]
 
     def _shape(self, dims: Dims) -> tuple[int, ...]:

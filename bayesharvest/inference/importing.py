@@ -1,4 +1,4 @@
-"""Import large libraries quickly."""
+"""Import large libraries, and trace models, quickly."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Imports make many objects and no garbage, and searching them takes a fifth of the time."""
+    """Both make many objects and little garbage, and searching them takes a fifth of the time."""
     running = gc.isenabled()
     gc.disable()
     try:

@@ -4,10 +4,11 @@ import io
 import json
 import logging
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -16,10 +17,15 @@ from bayesharvest.inference.importing import collector_paused
 from bayesharvest.inference.spec import Spec
 from bayesharvest.inference.tape.tape import Tape
 
+if TYPE_CHECKING:
+    from bayesharvest.inference.expressions import Expressions
+
 _PACKAGE = Path(__file__).parent.parent
 _TAPES = ("density", "constrain", "unconstrain", "record", "observe")
 _IN_MEMORY = 64
-_programs: dict[tuple[Any, str], "Program"] = {}
+_memory: dict[tuple[Any, str], Any] = {}
+Files = dict[str, bytes]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +58,44 @@ class Program:
 
 
 def program_for(spec: Spec) -> Program:
-    """The program of this structure: from memory, else from disk, else traced from PyMC."""
+    """The program of this structure: from memory or disk, else from its template or PyMC."""
+    return _kept("model", spec, lambda: _pack(_expressions(spec).program()), _unpack)
+
+
+def _kept(kind: str, spec: Spec, make: Callable[[], Files], opened: Callable[[Files], T]) -> T:
     sources = _sources(spec.graph.__module__)
-    name = disk.key("model", sources, spec.structure())
+    name = disk.key(kind, sources, spec.structure())
     key = (spec.graph, name)
-    if key not in _programs:
-        if len(_programs) >= _IN_MEMORY:
-            del _programs[next(iter(_programs))]
+    if key not in _memory:
         files = disk.read(name) if sources else None
-        _programs[key] = _unpack(files) if files else _trace(spec)
-        if sources and not files:
-            disk.write(name, _pack(_programs[key]))
-    return _programs[key]
+        if not files:
+            with collector_paused():
+                files = make()
+            if sources:
+                disk.write(name, files)
+        if len(_memory) >= _IN_MEMORY:
+            del _memory[next(iter(_memory))]
+        _memory[key] = opened(files)
+    return _memory[key]
 
 
-def _trace(spec: Spec) -> Program:
+def _expressions(spec: Spec) -> "Expressions":
+    if spec.lengths is None:
+        return _traced(spec, template=False)
+    from bayesharvest.inference.template import cut, pack, stretched
+
+    long = stretched(spec)
+    files = _kept("template", long, lambda: {"steps": pack(_traced(long, template=True))}, dict)
+    return cut(files["steps"], spec)
+
+
+def _traced(spec: Spec, *, template: bool) -> "Expressions":
     logging.getLogger(__name__).info("Compiling a new model structure")
-    with collector_paused():
-        from bayesharvest.inference.graph import Graph
-        from bayesharvest.inference.tracing import trace
+    from bayesharvest.inference.graph import Graph
+    from bayesharvest.inference.tracing import expressions_of
 
-    graph = Graph(spec, compiling=True)
-    return trace(graph.model, spec.inputs(), graph.extras)
+    graph = Graph(spec, compiling=True, template=template)
+    return expressions_of(graph.model, graph.inputs, graph.extras, template=template)
 
 
 @cache
@@ -88,7 +110,7 @@ def _sources(module: str) -> tuple[Path, ...]:
     return tuple(sorted([*files, *_PACKAGE.glob("*.py")]))
 
 
-def _pack(program: Program) -> dict[str, bytes]:
+def _pack(program: Program) -> Files:
     layout: dict[str, Any] = {"dims": program.dims, "states": program.states}
     files = {}
     for name in _TAPES:
@@ -102,7 +124,7 @@ def _pack(program: Program) -> dict[str, bytes]:
     return files | {"layout": json.dumps(layout).encode()}
 
 
-def _unpack(files: dict[str, bytes]) -> Program:
+def _unpack(files: Files) -> Program:
     layout = json.loads(files["layout"])
     tapes = {}
     for name in _TAPES:

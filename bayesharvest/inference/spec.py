@@ -31,6 +31,18 @@ class Observed:
         return self.dims[:-1] if self.likelihood.joint else self.dims
 
 
+@dataclass(frozen=True)
+class Lengths:
+    """What grows with the years, so that series of all lengths can share a template.
+
+    ``axes`` names the leading axes of such data and layout. ``dims`` gives each axis that grows
+    with how much longer than the series it can be.
+    """
+
+    axes: Mapping[str, tuple[str, ...]]
+    dims: Mapping[str, int] = field(default_factory=lambda: {"year": 0})
+
+
 @dataclass(frozen=True, eq=False)
 class Spec:
     """The recipe of a PyMC model.
@@ -40,6 +52,9 @@ class Spec:
     same shape. ``options`` are plain JSON values, and changing one compiles anew. ``start`` gives
     starting values where the priors' medians, or zero, would be poor ones; chains begin within
     ``jitter`` of them on the unconstrained scale.
+
+    With ``lengths``, one traced model serves series of any length: see ``template``. ``layout``
+    then holds the positions and masks that follow from the length, which no option may depend on.
     """
 
     graph: Callable[..., None]
@@ -50,6 +65,8 @@ class Spec:
     options: Mapping[str, Any] = field(default_factory=dict)
     start: Mapping[str, Array | float] = field(default_factory=dict)
     jitter: float = 0.3
+    lengths: Lengths | None = None
+    layout: Mapping[str, Array] = field(default_factory=dict)
 
     def inputs(self) -> dict[str, Array]:
         """Every number that can change without compiling, by its name in the PyMC model."""
@@ -66,11 +83,17 @@ class Spec:
             inputs[f"{name}_seen"] = observed.seen
         return {name: np.asarray(value, dtype=float) for name, value in inputs.items()}
 
+    def layout_inputs(self) -> dict[str, Array]:
+        """What a template learns when it is cut, by its name in the PyMC model."""
+        layout = {**self.layout, "last_year": np.array([len(self.coords["year"]) - 1])}
+        return {f"{name}_layout": np.asarray(value) for name, value in layout.items()}
+
     def structure(self) -> dict[str, Any]:
         """All that the compiled model depends on."""
         return {
             "graph": f"{self.graph.__module__}.{self.graph.__qualname__}",
             "options": dict(self.options),
+            "layout": {name: np.asarray(value).tolist() for name, value in self.layout.items()},
             "sizes": {name: len(labels) for name, labels in self.coords.items()},
             "priors": {name: is_positive(p) or p.family for name, p in self.priors.items()},
             "observed": {

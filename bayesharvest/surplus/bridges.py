@@ -17,6 +17,7 @@ have years along their last axis, and parameters broadcast against that.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,14 +29,55 @@ _SOFTNESS = 0.15
 
 
 @dataclass(frozen=True, eq=False)
+class Anchors:
+    """Where the anchors lie, at most ``spacing`` years apart, as positions among the years.
+
+    Each year lies a ``share`` of the way from anchor ``before`` to anchor ``after``. Each bridge
+    spans ``gap`` years, of which ``closing`` is the last.
+    """
+
+    spacing: int
+    last: Value
+    anchored: Value
+    before: Value
+    after: Value
+    share: Value
+    closing: Value
+    gap: Value
+
+    #: The axis of each array that grows with the years.
+    AXES: ClassVar = {
+        **dict.fromkeys(("anchored", "before", "after", "share"), ("year",)),
+        **dict.fromkeys(("closing", "gap"), ("bridge",)),
+    }
+
+    @classmethod
+    def over(cls, years: int, spacing: int) -> "Anchors":
+        count, year = -(-(years - 1) // spacing), np.arange(years)
+        anchors = np.linspace(0, years - 1, count + 1).round().astype(np.int64)
+        following = np.searchsorted(anchors, year)
+        before, after = anchors[np.maximum(following - 1, 0)], anchors[following]
+        share = (year - before) / np.maximum(after - before, 1)
+        yearly = np.isin(year, anchors), before, after, share
+        return cls(spacing, anchors[-1:], *yearly, anchors[1:] - 1, np.diff(anchors).astype(float))
+
+    @property
+    def is_last(self) -> Value:
+        return backend(self.last).arange(self.share.shape[0]) >= self.last
+
+    def between(self, values: Value) -> Value:
+        """Straight lines through the anchors' ``values``."""
+        return (1 - self.share) * values[..., self.before] + self.share * values[..., self.after]
+
+
+@dataclass(frozen=True, eq=False)
 class Bridges:
-    """The change of variables for given parameters, with anchors about ``spacing`` years apart.
+    """The change of variables for given parameters.
 
     ``target`` is the log depletion that each year's indices point to, and ``precision`` is theirs.
     """
 
-    years: int
-    spacing: int
+    anchors: Anchors
     production: Production
     initial: Value
     process_sd: Value
@@ -47,17 +89,17 @@ class Bridges:
         """Log depletion on straight lines between the anchors."""
         first = log(self.initial) + self.process_sd * latent[..., :1]
         drawn = self.target + self._slack * (latent - self.target)
-        return self._between_anchors(backend(latent).concatenate([first, drawn[..., 1:]], -1))
+        return self.anchors.between(backend(latent).concatenate([first, drawn[..., 1:]], -1))
 
     def states(self, latent: Value, line: Value, capacity: Value) -> tuple[Value, Value]:
         """Log depletion by year, and the log Jacobian of the change."""
         sd, edge = self.process_sd, self._edge(capacity)
-        clearance = (line[..., -1:] - edge) / _SOFTNESS
+        clearance = (line[..., self.anchors.last] - edge) / _SOFTNESS
         last = edge + _SOFTNESS * softplus(clearance)
-        line = self._between_anchors(backend(latent).concatenate([line[..., :-1], last], axis=-1))
+        line = self.anchors.between(where(self.anchors.is_last, last, line))
         carry, shift, spread = self._bridge(line, capacity)
         distance = pushed = where(self._anchored, 0.0, shift + spread * latent)
-        for _ in range(self.spacing - 2):
+        for _ in range(self.anchors.spacing - 2):
             distance = where(self._anchored, 0.0, carry * _earlier(distance) + pushed)
         scales = log(where(self._anchored, self._slack, spread)[..., 1:])
         jacobian = log(sd) + scales.sum(axis=-1, keepdims=True) - softplus(-clearance)
@@ -70,7 +112,7 @@ class Bridges:
         anchors[..., -1:] += _SOFTNESS * np.log(-np.expm1(-clearance))
         latent = self.target + (anchors - self.target) / self._slack
         latent[..., :1] = (states[..., :1] - np.log(self.initial)) / sd
-        line = self._between_anchors(states)
+        line = self.anchors.between(states)
         carry, shift, spread = self._bridge(line, capacity)
         distance = states - line
         return where(
@@ -82,15 +124,15 @@ class Bridges:
 
         Between two anchors, growth − change ≈ (1/K)·Σ catch/depletion, a regression for 1/K.
         """
-        xp, anchors, depletion = backend(line), np.flatnonzero(self._anchored), exp(line[..., :-1])
+        xp, depletion = backend(line), exp(line[..., :-1])
 
         def totals(yearly: Value) -> Value:
-            running = xp.cumsum(yearly, axis=-1)[..., anchors[1:] - 1]
+            running = xp.cumsum(yearly, axis=-1)[..., self.anchors.closing]
             return running - _earlier(running)
 
         # Where the stock returns quickly to its equilibrium, anchors say less of the years between.
         returning = totals(1 - self.production.slope(depletion))
-        noise = sqrt(np.diff(anchors) * sqrt(1 + returning**2 / 4))
+        noise = sqrt(self.anchors.gap * sqrt(1 + returning**2 / 4))
         taken = totals(self.catch[..., :-1] / depletion) / noise + 1e-9 * exp(prior[0])
         spare = totals(self.production.rate(depletion) - line[..., 1:] + line[..., :-1]) / noise
         size = sqrt((taken**2).sum(axis=-1, keepdims=True))
@@ -101,11 +143,9 @@ class Bridges:
         centre = own * log(size / (score * self.process_sd)) + borrowed * prior[0]
         return centre / (own + borrowed), 1 / sqrt(own + borrowed)
 
-    @cached_property
-    def _anchored(self) -> Array:
-        count = -(-(self.years - 1) // self.spacing)
-        anchors = np.linspace(0, self.years - 1, count + 1).round()
-        return np.isin(np.arange(self.years), anchors)
+    @property
+    def _anchored(self) -> Value:
+        return self.anchors.anchored
 
     @cached_property
     def _slack(self) -> Value:
@@ -113,14 +153,7 @@ class Bridges:
         return 1 / sqrt(1 + self.process_sd**2 * self.precision)
 
     def _edge(self, capacity: Value) -> Value:
-        return log(self.production.least_depletion(self.catch[..., -1:] / capacity))
-
-    def _between_anchors(self, values: Value) -> Value:
-        anchors, year = np.flatnonzero(self._anchored), np.arange(self.years)
-        following = np.searchsorted(anchors, year)
-        start, end = anchors[np.maximum(following - 1, 0)], anchors[following]
-        share = (year - start) / np.maximum(end - start, 1)
-        return (1 - share) * values[..., start] + share * values[..., end]
+        return log(self.production.least_depletion(self.catch[..., self.anchors.last] / capacity))
 
     def _bridge(self, line: Value, capacity: Value) -> tuple[Value, Value, Value]:
         """The terms of d[t] = carry·d[t−1] + shift + spread·z, for the distance d from the line.
@@ -134,7 +167,7 @@ class Bridges:
         drift = rate - harvest_rate - (_later(line) - line)
         own = self.process_sd**2 * self.precision
         gain, pull = self._anchored + 0 * line, 0 * line
-        for _ in range(self.spacing - 1):
+        for _ in range(self.anchors.spacing - 1):
             free = 1 / (1 + own + slope**2 * _later(gain))
             pulled = own * (self.target - line) + slope * (_later(pull) - _later(gain) * drift)
             gain, pull = (

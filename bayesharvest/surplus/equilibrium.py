@@ -9,7 +9,7 @@ import numpy as np
 from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference import Estimate, Fit, Model, Prior, Sampling
 from bayesharvest.inference.likelihoods import LOGNORMAL
-from bayesharvest.inference.spec import Observed, Spec
+from bayesharvest.inference.spec import Lengths, Observed, Spec
 from bayesharvest.maths import Array, log
 from bayesharvest.surplus import lines
 from bayesharvest.surplus.equations import CURVES, line_cpue, line_from_decline, line_optimum
@@ -138,6 +138,7 @@ class EquilibriumSurplus(Model):
                 "most_effort": np.nanmax(effort),
             },
             options=options,
+            lengths=Lengths({"effort": ("year",)}),
         )
 
     def derive(self, draws: "xr.Dataset") -> "xr.Dataset":

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesharvest.inference.likelihoods import normal_density
 from bayesharvest.maths import Value, exp, log, softplus, where
-from bayesharvest.surplus.bridges import Bridges
+from bayesharvest.surplus.bridges import Anchors, Bridges
 from bayesharvest.surplus.equations import Production
 from bayesharvest.surplus.observation import Observation
 from bayesharvest.surplus.shooting import solve_path
@@ -22,17 +22,14 @@ def catchability_names(count: int) -> list[str]:
     return ["q"] if count == 1 else [f"q_{number + 1}" for number in range(count)]
 
 
-def dynamic_graph(
-    g: "Graph", curve: str, spacing: int | None, solved: list[str], spans: list[list[int]]
-) -> None:
+def dynamic_graph(g: "Graph", curve: str, spacing: int | None, solved: list[str]) -> None:
     """``spacing`` is the years between anchors, and None for no process error.
 
-    ``solved`` names those of r, K and q that are computed from better coordinates. ``spans`` holds
-    the first and last year of each index, as positions: nothing is computed outside them.
+    ``solved`` names those of r, K and q that are computed from better coordinates.
     """
     r = _growth_rate(g) if "r" in solved else g.prior("r")
     production = Production(curve, r, g.prior("shape") if curve == "pella" else None)
-    initial, catch, years = g.prior("initial_depletion"), g.data("catch"), g.size("year")
+    initial, catch = g.prior("initial_depletion"), g.data("catch")
     if g.has("catch_sd"):
         error = g.prior("catch_sd") * g.standard_normal("catch_deviation", "year")
         catch = g.record("true_catch", catch * exp(error), "year")
@@ -47,17 +44,17 @@ def dynamic_graph(
         level = log(q * capacity)
     values = {name: g.prior(name) for name in ("hyperstability", "creep") if g.has(name)}
     values["observation_sd"] = g.prior("observation_sd", dims)
-    data = {name: g.data(name) for name in ("hyperstable", "drifting", "errors") if g.has(name)}
-    position, (first, last) = np.arange(years)[:, np.newaxis], np.transpose(spans)
-    covered = (first <= position) & (position <= last)
-    observation = Observation.of(level, values, data, years).within(covered)
+    optional = ("hyperstable", "drifting", "years_ago", "errors")
+    data, covered = {name: g.data(name) for name in optional if g.has(name)}, g.layout("covered")
+    observation = Observation.of(level, values, data).within(covered)
 
     if spacing is None:
         capacity, states = _exact_path(g, production, initial, catch, capacity)
     else:
         evidence = observation.evidence(g.data("log_index"), g.data("index_known"))
         sd = g.prior("process_sd")
-        bridges = Bridges(years, spacing, production, initial, sd, catch, *evidence)
+        anchors = Anchors(spacing, g.last, **{name: g.layout(name) for name in Anchors.AXES})
+        bridges = Bridges(anchors, production, initial, sd, catch, *evidence)
         capacity, states = _random_path(g, bridges, capacity)
 
     if "q" in solved:
@@ -97,7 +94,7 @@ def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, 
     left = bridges.production.left(exp(states[:-1]), bridges.catch[:-1] / capacity)
     medians = log(g.pt.concatenate([bridges.initial[None], left]))
     residuals = g.record("process_residual", (states - medians) / bridges.process_sd, "year")
-    density = normal_density(residuals, 0.0, 1.0).sum() - bridges.years * log(bridges.process_sd)
+    density = normal_density(residuals, 0.0, 1.0).sum() - (g.last + 1) * log(bridges.process_sd)
     # Where nothing is left, the log is not a number, and the history is rejected.
     g.density("process", where(density > -np.inf, density + jacobian, -np.inf))
     return capacity, states
@@ -108,10 +105,10 @@ def _exact_path(
 ) -> tuple[Value, Value]:
     if capacity is None:
         final = exp(g.states("log_final_biomass"))
-        path = solve_path(production, initial, catch, final_biomass=final)
+        path = solve_path(production, initial, catch, final_biomass=final, last=g.last)
         capacity = g.prior_on("K", path.capacity[0])
         jacobian = log(capacity / path.stretch)
     else:
-        path, jacobian = solve_path(production, initial, catch, capacity=capacity), 0.0
+        path, jacobian = solve_path(production, initial, catch, capacity=capacity, last=g.last), 0.0
     g.density("feasible", where(path.exact, jacobian, -np.inf))
     return capacity, where(path.exact, log(path.depletion), np.nan)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesharvest.inference.spec import Spec
+from bayesharvest.inference.spec import Lengths, Spec
 from bayesharvest.maths import Array
 from bayesharvest.surplus import priors, stock
-from bayesharvest.surplus.bridges import Bridges
+from bayesharvest.surplus.bridges import Anchors, Bridges
 from bayesharvest.surplus.graph import catchability_names, growth_root
 from bayesharvest.surplus.smoother import held_out_density
 
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _SAMPLE = ("chain", "draw")
 _YEARS_BETWEEN_ANCHORS = 12
+_YEARLY = ("catch", "errors", "years_ago", "log_index", "index_known", "covered")
+_LENGTHS = Lengths(dict.fromkeys(_YEARLY, ("year",)) | Anchors.AXES, {"year": 0, "bridge": 0})
 
 
 def with_coordinates(model: "DynamicSurplus", spec: Spec) -> Spec:
@@ -33,16 +35,18 @@ def with_coordinates(model: "DynamicSurplus", spec: Spec) -> Spec:
     # A prior with limits of its own would be a hard edge for a parameter that is solved.
     solved = {name for name, prior in spec.priors.items() if prior.support == (0, math.inf)}
     solved = (solved | {"q"}) & {"r", "K", "q"} if solved >= set(names) else solved & {"r"}
-    # One index covers every year, so that all tables of one length share a compiled model.
-    covered = known | ~np.isnan(model.series.values) | (len(names) == 1)
+    # Nothing is computed before an index's first year or after its last. A lone index covers all.
+    seen = known | ~np.isnan(model.series.values) | (len(names) == 1)
+    layout = {"covered": (seen.cumsum(axis=0) > 0) & (seen[::-1].cumsum(axis=0)[::-1] > 0)}
     options: dict[str, Any] = {
         "curve": model.curve,
         "spacing": _YEARS_BETWEEN_ANCHORS if model.dynamics == "state-space" else None,
         "solved": sorted(solved),
-        "spans": [np.flatnonzero(column)[[0, -1]].tolist() for column in covered.T],
     }
     if options["spacing"]:
         data |= {"log_index": np.nan_to_num(logs), "index_known": known}
+        anchors = Anchors.over(len(logs), options["spacing"])
+        layout |= {name: getattr(anchors, name) for name in Anchors.AXES}
     if options["spacing"] and "K" in solved:
         lower, upper = np.log(spec.priors["K"].quantile([0.16, 0.84]))
         data["log_capacity"] = np.array([upper + lower, upper - lower]) / 2
@@ -54,7 +58,7 @@ def with_coordinates(model: "DynamicSurplus", spec: Spec) -> Spec:
     start = {"K": large, "log_final_biomass": np.log(large / 4), "log_index_at_capacity": level}
     start["growth_root"] = growth_root(min(spec.priors["r"].quantile(0.5), 0.8))
     start |= dict(zip(names, np.exp(level) / large, strict=True))
-    return replace(spec, options=options, data=data, start=start)
+    return replace(spec, options=options, data=data, start=start, lengths=_LENGTHS, layout=layout)
 
 
 def draw_states(
@@ -80,8 +84,8 @@ def draw_states(
     path = stock.run_forwards(production, initial, catch / capacity, deviations)
     observation = model.observation(values | {"q": q})
     evidence = observation.evidence(spec.data["log_index"], spec.data["index_known"])
-    spacing = spec.options["spacing"]
-    bridges = Bridges(catch.shape[1], spacing, production, initial, sd, catch, *evidence)
+    anchors = Anchors.over(catch.shape[1], spec.options["spacing"])
+    bridges = Bridges(anchors, production, initial, sd, catch, *evidence)
     with np.errstate(invalid="ignore"):
         states["latent"] = bridges.latent(np.log(path[:, :-1]), capacity)
     if "K" in spec.options["solved"]:

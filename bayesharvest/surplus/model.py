@@ -162,6 +162,8 @@ class DynamicSurplus(Model):
             "drifting": self.affected(self.drift),
             "hyperstable": self.affected(self.hyperstability),
         }
+        if optional["drifting"].any():
+            optional["years_ago"] = np.arange(len(self.table.years))[::-1, np.newaxis]
         return {"catch": self.table.catch} | {k: v for k, v in optional.items() if v.any()}
 
     def specify(self) -> Spec:
@@ -216,7 +218,6 @@ class DynamicSurplus(Model):
             np.log(spread(values["q"]) * spread(values["K"])),
             {name: spread(values[name]) for name in terms if name in values},
             self._data,
-            len(self.table.years),
         )
 
     def quantities(self, values: Mapping[str, Array]) -> dict[str, Array]:

@@ -7,9 +7,7 @@ is normal, and its variance is an estimated one added to any that the table stat
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from bayesharvest.maths import Array, Value, sqrt, where
+from bayesharvest.maths import Value, sqrt, where
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +23,19 @@ class Observation:
 
     @classmethod
     def of(
-        cls, level: Value, values: Mapping[str, Value], data: Mapping[str, Value], years: int
+        cls, level: Value, values: Mapping[str, Value], data: Mapping[str, Value]
     ) -> "Observation":
         """From log(q·K), and whichever parameters and data the model has."""
         power, sd = 1.0, values["observation_sd"]
         if "hyperstability" in values:
             power = 1 + data["hyperstable"] * (values["hyperstability"] - 1)
         if "creep" in values:
-            years_ago = np.arange(years - 1.0, -1, -1)[:, np.newaxis]
-            level = level - values["creep"] * data["drifting"] * years_ago
+            level = level - values["creep"] * data["drifting"] * data["years_ago"]
         if "errors" in data:
             sd = sqrt(sd**2 + data["errors"] ** 2)
         return cls(level, power, sd)
 
-    def within(self, covered: Array) -> "Observation":
+    def within(self, covered: Value) -> "Observation":
         """The same where ``covered``, and elsewhere constants, which cost nothing."""
         terms = (self.level, 0.0), (self.power, 0.0), (self.sd, 1.0)
         return Observation(*(where(covered, term, outside) for term, outside in terms))

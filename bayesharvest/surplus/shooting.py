@@ -41,8 +41,12 @@ def solve_path(
     final_biomass: Value = None,
     capacity: Value = None,
     steps: int = _STEPS,
+    last: Value = slice(-1, None),
 ) -> Path:
-    """The path from depletion ``initial``, given either its final biomass or its K."""
+    """The path from depletion ``initial``, given either its final biomass or its K.
+
+    ``last`` picks out the last year.
+    """
     xp = backend(production.r, catch)
     blank = xp.zeros_like(
         catch + production.msy + initial + (capacity if final_biomass is None else final_biomass)
@@ -61,7 +65,7 @@ def solve_path(
         solved = after + carried * xp.cumsum(miss / carried, axis=-1)
         cost = carried * xp.cumsum(catch / carried, axis=-1)
         if capacity is None:
-            change = (solved[..., -1:] - c * final_biomass) / (cost[..., -1:] + final_biomass)
+            change = (solved[..., last] - c * final_biomass) / (cost[..., last] + final_biomass)
             c, solved = c + change, solved - change * cost
         if step == steps - 1 or (xp is np and not (abs(solved - after) > 1e-8 * after).any()):
             break
@@ -71,5 +75,5 @@ def solve_path(
     before = xp.concatenate([first, after[..., :-1]], axis=-1)
     miss = abs(production.left(before, c * catch) - after)
     holds = (miss < _TOLERANCE * before) & (after > 0) & (c > 0)
-    stretch = 1 + c * cost[..., -1:] / after[..., -1:]
+    stretch = 1 + c * cost[..., last] / after[..., last]
     return Path(before, 1 / c, stretch, xp.all(holds, axis=-1, keepdims=True))

@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from bayesharvest.surplus.bridges import Bridges
+from bayesharvest.surplus.bridges import Anchors, Bridges
 from bayesharvest.surplus.equations import Production
 from bayesharvest.surplus.pooling import nested_density
 from bayesharvest.surplus.shooting import solve_path
@@ -73,7 +73,8 @@ def test_bridges_invert_and_give_their_jacobian(years):
     precision = 40.0 * (rng.uniform(size=years) < 0.6)
     catch = np.append(rng.uniform(0, 90, years - 1), 900)
     target = rng.normal(-0.3, 0.2, years)
-    bridges = Bridges(years, 12, Production("fox", 0.3), 0.9, 0.1, catch, target, precision)
+    anchors = Anchors.over(years, 12)
+    bridges = Bridges(anchors, Production("fox", 0.3), 0.9, 0.1, catch, target, precision)
 
     def forwards(latent):
         return bridges.states(latent, bridges.line(latent), 1000.0)

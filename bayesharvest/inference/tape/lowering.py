@@ -80,9 +80,17 @@ def _perform(node: Any, inputs: list[Any]) -> list[Any]:
 def _rearrange(node: Any, values: Any, *indices: Any) -> Any:
     """Let the operation itself move positions about, then look the values up."""
     if any(map(_symbolic, indices)):
-        raise UntraceableError(f"{node.op} with an index that is not constant")
+        return _take(node, values, *indices)
     positions = np.arange(values.size).reshape(values.shape)
     return values.ravel()[_perform(node, [positions, *indices])[0].astype(np.int64)]
+
+
+def _take(node: Any, values: Any, index: Any, *others: Any) -> Any:
+    """Elements of a vector, at positions that a template learns when it is cut."""
+    later = _symbolic(index) and all(getattr(i, "optional", False) for i in index.flat)
+    if others or not later or values.ndim != 1:
+        raise UntraceableError(f"{node.op} with an index that is not constant")
+    return np.frompyfunc(lambda i: scalars.apply(operations.TAKE, i, *values), 1, 1)(index)
 
 
 def _assign(node: Any, values: Any, update: Any, *indices: Any) -> Any:
@@ -112,7 +120,7 @@ def _fold_axes(combine: Any, values: Array, axis: Any, empty: float = 0.0) -> Ar
     moved = np.moveaxis(values, axes, range(values.ndim - len(axes), values.ndim))
     result = np.empty(moved.shape[: values.ndim - len(axes)], dtype=object)
     for at in np.ndindex(result.shape):
-        result[at] = fold(combine, np.ravel(moved[at]).tolist(), empty)
+        result[at] = fold(partial(scalars.skipping, combine), np.ravel(moved[at]).tolist(), empty)
     return result
 
 

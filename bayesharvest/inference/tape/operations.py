@@ -6,5 +6,8 @@ EXP, EXPM1, LOG, LOG1P, SQRT, EXPIT, SOFTPLUS, GAMMALN, DIGAMMA, ERFC, TANH = ra
 FUSED = 20
 #: The same, but just d where a is 0, so that NaN in a branch not taken cannot reach a gradient.
 CHAIN = 21
+#: Only in templates. SKIP(c, a, b) is c, or whichever of a and b is present if the other is not.
+#: TAKE(i, x0, x1, …) is the x of that number.
+SKIP, TAKE = 22, 23
 #: A value that is given and not computed.
 LEAF = -1

@@ -1,5 +1,6 @@
 """Scalar expressions that record arithmetic instead of doing it."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from bayesharvest.inference.tape import operations as op
+from bayesharvest.maths import Array
 
 _ON_NUMBERS: dict[int, Callable[..., Any]] = {
     op.ADD: np.add,
@@ -32,9 +34,12 @@ _ON_NUMBERS: dict[int, Callable[..., Any]] = {
 
 
 class Node:
-    """One scalar. It ``varies`` if it depends on a parameter, and not on data alone."""
+    """One scalar. It ``varies`` if it depends on a parameter, and not on data alone.
 
-    __slots__ = ("arguments", "depth", "operation", "table", "varies")
+    It is ``optional`` in a template, where it may prove to be absent.
+    """
+
+    __slots__ = ("arguments", "depth", "operation", "optional", "table", "varies")
 
     def __init__(
         self,
@@ -42,12 +47,14 @@ class Node:
         operation: int = op.LEAF,
         arguments: tuple["Scalar", ...] = (),
         varies: bool = False,
+        optional: bool = False,
     ) -> None:
         nodes = [argument for argument in arguments if isinstance(argument, Node)]
         self.table = table
         self.operation = operation
         self.arguments = arguments
         self.varies: bool = varies or any(node.varies for node in nodes)
+        self.optional: bool = optional or (bool(nodes) and nodes[0].optional)
         self.depth: int = 1 + max((node.depth for node in nodes), default=0)
 
     # NumPy's own in-place indexing then works on arrays of nodes.
@@ -58,6 +65,14 @@ class Node:
 
 
 Scalar: TypeAlias = Node | float
+
+
+def leaves(
+    table: dict[tuple[Any, ...], Node], shape: tuple[int, ...], varies: bool, optional: bool = False
+) -> Array:
+    """An array of values that are given."""
+    nodes = [Node(table, varies=varies, optional=optional) for _ in range(math.prod(shape))]
+    return np.array(nodes, dtype=object).reshape(shape)
 
 
 def apply(operation: int, *given: Any) -> Scalar:
@@ -146,6 +161,14 @@ def fold(combine: Callable[[Scalar, Scalar], Scalar], items: Sequence[Scalar], e
         return items[0] if len(items) else empty
     half = len(items) // 2
     return combine(fold(combine, items[:half], empty), fold(combine, items[half:], empty))
+
+
+def skipping(combine: Callable[[Scalar, Scalar], Scalar], a: Scalar, b: Scalar) -> Scalar:
+    """One step of a reduction, which passes over a value that proves to be absent."""
+    result = combine(a, b)
+    if isinstance(result, Node) and result.optional and result is not a and result is not b:
+        return apply(op.SKIP, result, a, b)
+    return result
 
 
 def _plain(operation: int) -> Callable[..., Scalar]:
