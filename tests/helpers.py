@@ -52,6 +52,7 @@ def assert_cut_matches_trace(spec):
     points = centre + np.random.default_rng(0).uniform(-0.03, 0.03, (2, centre.size))
     sampled = split(points, traced.unconstrained)
     free = traced.constrain.run(inputs, sampled, 2)
+    assert np.isfinite(traced.density.run(inputs, sampled, 2)["gradient"]).all()
     assert list(cut.unconstrained.items()) == list(traced.unconstrained.items())
     for name, taken in TAKES.items():
         draws = sampled if taken == "sampled" else free
