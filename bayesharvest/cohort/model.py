@@ -152,7 +152,7 @@ class CohortModel(Model):
         """
         stated = specification.survival_priors(self).values()
         vague = any(np.ptp(prior.quantile([0.025, 0.975])) > 0.25 for prior in stated)
-        accept = 0.98 if "year" in self.survival_by else 0.92
+        accept = 0.98 if "year" in self.survival_by else 0.95
         return Sampling(draws=2500 if vague else 1000, tune=500, target_accept=accept)
 
     def specify(self) -> Spec:

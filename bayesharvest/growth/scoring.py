@@ -7,8 +7,12 @@ and lies g[t]/P[t,t] from its mean. Quadrature over that normal then restores th
 process. Imputed values enter linearly, so they only add variance.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+
 import numpy as np
 
+from bayesharvest.cores import available_cores
 from bayesharvest.growth.equations import Curve
 from bayesharvest.growth.process import (
     IMPUTED,
@@ -36,7 +40,10 @@ def leave_one_out(curve: Curve, series: Series, values: Values) -> Array:
         {name: value[at : at + size] if np.ndim(value) else value for name, value in values.items()}
         for at in range(0, len(values["sigma"]), size)
     ]
-    return np.concatenate([_score(curve, series, part) for part in parts])
+    with ThreadPoolExecutor(available_cores()) as pool:
+        # The context carries NumPy's error state.
+        tasks = [pool.submit(copy_context().run, _score, curve, series, part) for part in parts]
+        return np.concatenate([task.result() for task in tasks])
 
 
 def _score(curve: Curve, series: Series, values: Values) -> Array:

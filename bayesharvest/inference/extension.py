@@ -8,6 +8,7 @@ from typing import Any
 import nutpie
 import pytensor
 
+from bayesharvest.cores import available_cores
 from bayesharvest.errors import InputError
 from bayesharvest.inference import nuts, predictive
 from bayesharvest.inference.program import program_for
@@ -39,7 +40,7 @@ def extended_sampler(model: Any, spec: Spec) -> Sampler:
 def _sample_compiled(
     compiled: Any, model: Any, spec: Spec, settings: Sampling, seed: int
 ) -> Sample:
-    cores = settings.cores or nuts.available_cores()
+    cores = settings.cores or available_cores()
     draws, statistics = nuts.run_compiled(compiled, settings, seed, cores)
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     values = {name: draws[name].reshape(len(draws[name]), *compiled.shapes[name]) for name in names}

@@ -2,13 +2,13 @@
 
 import ctypes
 import inspect
-import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from bayesharvest.cores import available_cores
 from bayesharvest.errors import InputError
 from bayesharvest.inference.program import Program
 from bayesharvest.inference.settings import Sampling
@@ -21,7 +21,7 @@ with warnings.catch_warnings():
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-# Below this many operations a gradient is quicker than passing Python's lock between threads.
+# Below this many operations, most of a step holds Python's lock, so a third thread would only wait.
 _WORTH_THREADS = 1500
 _STATISTICS = {
     "diverging": "diverging",
@@ -72,7 +72,8 @@ def run_program(
         ["point"],
         make_initial_point_fn=initial_point,
     )
-    cores = settings.cores or (available_cores() if program.density.cost > _WORTH_THREADS else 1)
+    useful = settings.chains if program.density.cost > _WORTH_THREADS else 2
+    cores = settings.cores or min(available_cores(), useful)
     draws, statistics = run_compiled(compiled, settings, seed, cores)
     return draws["point"], statistics
 
@@ -108,12 +109,6 @@ def run_compiled(
         {name: _column(draws, name, settings.draws) for name in draws[0].column_names},
         {new: _column(statistics, old, settings.draws) for old, new in _STATISTICS.items()},
     )
-
-
-def available_cores() -> int:
-    """The cores that this process may use. ``BAYESHARVEST_CORES`` sets it for workers."""
-    given = os.environ.get("BAYESHARVEST_CORES", "")
-    return int(given) if given.isdigit() and int(given) else os.cpu_count() or 1
 
 
 def _column(chains: list[Any], name: str, draws: int) -> Array:

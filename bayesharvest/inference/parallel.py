@@ -9,12 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from bayesharvest.cores import CORES, available_cores
 from bayesharvest.errors import InputError, require_whole
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CORES = "BAYESHARVEST_CORES"
 _ONE_THREAD = dict.fromkeys(
     (CORES, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"),
     "1",
@@ -57,17 +57,10 @@ def run_tasks(
         require_whole("workers", workers, at_least=1)
     if scheduler is not None:
         return _on_cluster(function, items, scheduler)
-    count = min(workers or _cores(), len(items))
+    count = min(workers or available_cores(), len(items))
     if count > 1:
         return _on_processes(function, items, count)
     return ((position, _attempt(function, item)) for position, item in enumerate(items))
-
-
-def _cores() -> int:
-    from loky import cpu_count
-
-    limit = os.environ.get(CORES, "")
-    return max(int(limit), 1) if limit.isdecimal() else cpu_count()
 
 
 def _attempt(function: Callable[[Item], Result], item: Item) -> Result | Failure:

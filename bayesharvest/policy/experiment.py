@@ -1,6 +1,5 @@
 """A simulation's design, and the running summaries that are kept of it."""
 
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields, replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesharvest.cores import available_cores
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
 from bayesharvest.policy.conditions import Environment, Manager
@@ -118,7 +118,7 @@ class Experiment:
             for columns, block, draws in self._blocks()
             for rows in _slabs(policies, CELLS // block.dynamics.start.size)
         ]
-        workers = self.workers or _cores()
+        workers = self.workers or min(available_cores(), 4)
         if workers == 1 or any(isinstance(policy, CustomRule) for policy in policies):
             for task in tasks:
                 work(task)
@@ -233,8 +233,3 @@ def _slabs(policies: Sequence[Policy], most: int) -> list[list[int]]:
         for group in groups.values()
         for part in np.array_split(group, -(-len(group) // max(most, 1)))
     ]
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 4)

@@ -168,14 +168,16 @@ class Outlook(Displayed):
 
         Two runs that share their draws and nothing else have a covariance of Var(E[Y | draw]).
         """
-        again = replace(self.experiment, repeat=1).run(self.policies, self.below)
+        known = len(self.experiment.models) == self.experiment.models[0].dynamics.draws == 1
+        repeat = replace(self.experiment, repeat=1)
+        again = self.tally if known else repeat.run(self.policies, self.below)
         shares = {}
         for name, kept in (("yield", "mean_yield"), ("population", "final")):
             runs = np.stack([getattr(self.tally, kept), getattr(again, kept)])
             varies = np.ptp(runs, axis=(0, 2)) > 1e-9 * runs.max(axis=(0, 2))
             one, two = runs - runs.mean(axis=(0, 2), keepdims=True)
             share, error = ratio(one * two, (one**2 + two**2) / 2, self.experiment.batches)
-            if len(self.experiment.models) == self.experiment.models[0].dynamics.draws == 1:
+            if known:
                 share, error = np.zeros((2, len(share)))
             share, error = np.where(varies, [np.clip(share, 0, 1), error], np.nan)
             title = f"Share of the variance of {name} that comes from parameters"
