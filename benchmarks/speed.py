@@ -20,7 +20,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from albacore import PRIORS, SAMPLING
+from albacore import PRIORS, SAMPLING, command
 from jags import WATCHED, run_jags
 from measure import Cost, run_python
 
@@ -82,7 +82,7 @@ def race(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
     runs = []
     for seed in range(1, repeats + 1):
         peer = run_jags(catch.catch, catch.indices["cpue"], JAGS_ITERATIONS, seed)
-        words = [HERE / "albacore.py", table, scratch / "fit.nc", seed]
+        words = command(table, scratch / "fit.nc", seed)
         cold, warm = (process(words, scratch / f"race{seed}").seconds for _ in range(2))
         posterior = bh.load(scratch / "fit.nc").posterior
         # A run that falls short of the target is charged for the shortfall.
@@ -136,7 +136,7 @@ def refit(table: Path, repeats: int, scratch: Path) -> Iterator[Line]:
     runs = []
     for run in range(repeats):
         cache = scratch / f"refit{run}"
-        process([HERE / "albacore.py", table, scratch / "fit.nc"], cache)
+        process(command(table, scratch / "fit.nc"), cache)
         done = process(["-c", f"import speed; speed.refit_times({str(table)!r})"], cache)
         runs.append(json.loads(done.output))
     times = {name: median(run[name] for run in runs) for name in runs[0]}

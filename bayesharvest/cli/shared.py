@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesharvest.errors import InputError
-from bayesharvest.inference import Fit, Model
+from bayesharvest.inference import Fit, Model, Prior
 from bayesharvest.inference.codec import plain
 from bayesharvest.inference.display import as_text
 from bayesharvest.inference.storage import require_replaceable
@@ -42,7 +42,8 @@ def add_fitting_options(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=LOW:HIGH",
-        help="a 95%% interval for a parameter, or NAME=VALUE to fix it; may be repeated",
+        help="a 95%% interval for a parameter, NAME=VALUE to fix it, or a family such as "
+        "NAME=gamma:2,0.5; may be repeated",
     )
     for name in ("draws", "tune", "chains"):
         parser.add_argument(f"--{name}", type=int, metavar="N", help=f"the sampler's {name}")
@@ -76,11 +77,20 @@ def given_priors(arguments: Namespace) -> dict[str, Any]:
     priors: dict[str, Any] = {}
     for name, text in _pairs("--prior", arguments.prior).items():
         try:
-            numbers = [float(part) for part in text.split(":", 1)]
-        except ValueError:
-            raise InputError(f"--prior {name}={text}: give LOW:HIGH or one number.") from None
-        priors[name] = numbers if len(numbers) == 2 else numbers[0]
+            priors[name] = _prior(text)
+        except InputError as error:
+            raise InputError(f"--prior {name}={text}: {error}") from None
     return priors
+
+
+def _prior(text: str) -> Any:
+    if text[:1].isalpha():
+        return Prior.from_text(text)
+    try:
+        numbers = [float(part) for part in text.split(":", 1)]
+    except ValueError:
+        raise InputError("give LOW:HIGH, one number, or a family such as gamma:2,0.5.") from None
+    return numbers if len(numbers) == 2 else numbers[0]
 
 
 def run_fit(model: Model, arguments: Namespace) -> Fit:

@@ -152,6 +152,22 @@ class Prior:
             raise InputError(f"A {family} prior needs {' and '.join(wanted)}.")
         return make(**arguments)
 
+    @classmethod
+    def from_text(cls, text: str) -> "Prior":
+        """A family with its numbers in order, as the command line has it.
+
+        >>> Prior.from_text("normal:0,2").parameters
+        (0.0, 2.0)
+        """
+        family, _, numbers = text.partition(":")
+        require_choice("prior family", family, _FAMILIES)
+        wanted = list(inspect.signature(getattr(cls, family)).parameters)
+        try:
+            arguments = dict(zip(wanted, map(float, numbers.split(",")), strict=True))
+        except ValueError:
+            raise InputError(f"Write a {family} prior as {family}:{','.join(wanted)}.") from None
+        return getattr(cls, family)(**arguments)
+
     @property
     def is_fixed(self) -> bool:
         return self.family == "fixed"

@@ -59,3 +59,25 @@ def test_bad_options_get_one_message(command, words, message):
     result = command("surplus", CATCH, *words.split())
     assert result.code == 2
     assert message in result.err
+
+
+def test_a_prior_may_name_its_family(command):
+    result = command("surplus", CATCH, "--prior", "process_sd=gamma_precision:4,0.01", "--json")
+    assert result.json["priors"]["process_sd"] == str(bh.Prior.gamma_precision(4, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        ("r=gama:2,4", "Did you mean 'gamma'"),
+        ("r=gamma:2", "gamma:shape,rate"),
+        ("r=gamma:2,x", "gamma:shape,rate"),
+        ("r=gamma:2,-1", "above 0"),
+        ("r=0.1,0.5", "LOW:HIGH"),
+    ],
+)
+def test_a_badly_written_prior_is_refused(command, prior, message):
+    result = command("surplus", CATCH, "--prior", prior)
+    assert result.code == 2
+    assert f"--prior {prior}: " in result.err
+    assert message in result.err
