@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from bayesharvest.inference.expressions import TAKES
-from bayesharvest.inference.program import program_for
+from bayesharvest.inference.program import TAKES, program_for
 from bayesharvest.inference.sampling import starting_point, starting_values
 from bayesharvest.inference.tape.tape import split
 

@@ -113,6 +113,7 @@ def replicate(spec: Spec, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dat
     """New observations for each draw, and the ``total`` harvest that they go with."""
     values = {str(name): draws[name].transpose(*SAMPLE, ...).to_numpy() for name in draws.data_vars}
     data = {name: np.asarray(value, dtype=float) for name, value in spec.data.items()}
+    data |= spec.layout
     abundance, kill = values["abundance_by_age"], values["kill_by_age"]
     ages = spec.options["ages"]
     survival = equations.natural_survival(values, ages, abundance.shape[-1])

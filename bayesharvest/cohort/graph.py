@@ -27,7 +27,6 @@ def cohort_graph(
     g: "Graph",
     *,
     ages: list[int],
-    membership: list[list[float]],
     plus_group: bool,
     parameters: list[str],
     inputs: list[str],
@@ -37,8 +36,7 @@ def cohort_graph(
 ) -> None:
     years, sexes = g.size("year"), g.size("sex")
     data = {name: g.data(name) for name in inputs}
-    # As a constant, its zeros cost nothing. As an input they would be half of the arithmetic.
-    data["membership"] = g.pt.as_tensor(membership, dtype="float64")
+    data["membership"] = g.layout("membership")
     values = {name: g.prior(name) for name in parameters if name not in anchored}
     values["drift_terms"] = g.standard_normal("drift_terms", "drift_term")
     if "mortality_sd" in values:

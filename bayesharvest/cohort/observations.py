@@ -101,7 +101,6 @@ def gather(
     sample = np.where(aged > 0, harvest.sample, np.nan)
     observed = {"ages": Observed(sample, ("year", "sex", "age_class"), AGES)}
     data = {
-        "membership": harvest.membership,
         "aged": aged,
         "present": np.isfinite(sample) | (aged == 0),
     }

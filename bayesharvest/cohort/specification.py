@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayesharvest.cohort.model import CohortModel
 
 # The endings of the names of data that are not by year.
-_TIMELESS = ("membership", "total_mortality", "recruit_variance", "_sexes")
+_TIMELESS = ("total_mortality", "recruit_variance", "_sexes")
 #: Used when no survival is given: 95% between 0.42 and 0.96, with mean 0.75.
 WIDE_SURVIVAL = Prior("beta", (6.0, 2.0))
 
@@ -97,10 +97,9 @@ def specify(model: "CohortModel") -> Spec:
         data=data,
         options={
             "ages": harvest.ages,
-            "membership": harvest.membership.tolist(),
             "plus_group": harvest.plus_group,
             "parameters": list(priors),
-            "inputs": [name for name in data if name != "membership"],
+            "inputs": list(data),
             "observed": list(observed),
             "pinned": [name for name in differences if name in given and given[name].is_fixed],
             # An offset is unbounded, so it cannot serve a prior with limits of its own.
@@ -111,6 +110,8 @@ def specify(model: "CohortModel") -> Spec:
             ],
         },
         start=_start(harvest, data["total"]),
+        # In the layout its zeros cost nothing. As data they would be half of the arithmetic.
+        layout={"membership": harvest.membership},
         lengths=Lengths(
             {name: ("year",) for name in data if not name.endswith(_TIMELESS)}
             | {"drift_basis": ("drift_term", "year")},

@@ -4,19 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesharvest.inference.program import Program
+from bayesharvest.inference.program import TAKES, Program
 from bayesharvest.inference.tape.derivatives import gradient
 from bayesharvest.inference.tape.schedule import schedule
 from bayesharvest.maths import Array
 
-#: Each computation of a ``Program``, with the leaves that it takes beside the data.
-TAKES = {
-    "density": "sampled",
-    "constrain": "sampled",
-    "unconstrain": "free",
-    "record": "free",
-    "observe": "free",
-}
 Groups = dict[str, dict[str, Array]]
 
 

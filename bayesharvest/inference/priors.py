@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from statistics import NormalDist
@@ -143,9 +143,7 @@ class Prior:
         if "family" not in arguments:
             raise InputError(f"A prior needs a 'family': one of {', '.join(_FAMILIES)}.")
         family = arguments.pop("family")
-        require_choice("prior family", family, _FAMILIES)
-        make = getattr(cls, family)
-        wanted = list(inspect.signature(make).parameters)
+        make, wanted = cls._maker(family)
         for key in arguments:
             require_choice(f"key of a {family} prior", key, wanted)
         if len(arguments) < len(wanted):
@@ -160,13 +158,19 @@ class Prior:
         (0.0, 2.0)
         """
         family, _, numbers = text.partition(":")
-        require_choice("prior family", family, _FAMILIES)
-        wanted = list(inspect.signature(getattr(cls, family)).parameters)
+        make, wanted = cls._maker(family)
         try:
             arguments = dict(zip(wanted, map(float, numbers.split(",")), strict=True))
         except ValueError:
             raise InputError(f"Write a {family} prior as {family}:{','.join(wanted)}.") from None
-        return getattr(cls, family)(**arguments)
+        return make(**arguments)
+
+    @classmethod
+    def _maker(cls, family: str) -> tuple[Callable[..., "Prior"], list[str]]:
+        """The method that makes a prior of this family, and the names of its arguments."""
+        require_choice("prior family", family, _FAMILIES)
+        make = getattr(cls, family)
+        return make, list(inspect.signature(make).parameters)
 
     @property
     def is_fixed(self) -> bool:

@@ -21,7 +21,14 @@ if TYPE_CHECKING:
     from bayesharvest.inference.expressions import Expressions
 
 _PACKAGE = Path(__file__).parent.parent
-_TAPES = ("density", "constrain", "unconstrain", "record", "observe")
+#: Each computation of a ``Program``, with the leaves that it takes beside the data.
+TAKES = {
+    "density": "sampled",
+    "constrain": "sampled",
+    "unconstrain": "free",
+    "record": "free",
+    "observe": "free",
+}
 _IN_MEMORY = 64
 _memory: dict[tuple[Any, str], Any] = {}
 Files = dict[str, bytes]
@@ -113,7 +120,7 @@ def _sources(module: str) -> tuple[Path, ...]:
 def _pack(program: Program) -> Files:
     layout: dict[str, Any] = {"dims": program.dims, "states": program.states}
     files = {}
-    for name in _TAPES:
+    for name in TAKES:
         tape = getattr(program, name)
         layout[name] = [list(tape.leaves), list(tape.outputs)]
         arrays = [tape.values, tape.arguments, tape.setup, tape.steps]
@@ -127,7 +134,7 @@ def _pack(program: Program) -> Files:
 def _unpack(files: Files) -> Program:
     layout = json.loads(files["layout"])
     tapes = {}
-    for name in _TAPES:
+    for name in TAKES:
         buffer = io.BytesIO(files[name])
         values, arguments, setup, steps = (np.load(buffer) for _ in range(4))
         leaves, outputs = ({item: np.load(buffer) for item in names} for names in layout[name])

@@ -53,8 +53,8 @@ class Spec:
     starting values where the priors' medians, or zero, would be poor ones; chains begin within
     ``jitter`` of them on the unconstrained scale.
 
-    With ``lengths``, one traced model serves series of any length: see ``template``. ``layout``
-    then holds the positions and masks that follow from the length, which no option may depend on.
+    With ``lengths``, one traced model serves series of any length: see ``template``. No option may
+    then depend on the length. ``layout`` holds positions and masks that become constants.
     """
 
     graph: Callable[..., None]

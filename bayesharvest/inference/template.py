@@ -61,7 +61,7 @@ def pack(expressions: Expressions) -> bytes:
     """A template as JSON. A whole number stands for a node, and any other for itself."""
     leaves = [x for group in expressions.leaves.values() for a in group.values() for x in a.flat]
     wanted = [x for group in expressions.outputs.values() for a in group.values() for x in a.flat]
-    nodes = sorted(ancestors(wanted), key=lambda node: node.depth)
+    nodes = ancestors(wanted)
     numbers = {node: at for at, node in enumerate([*leaves, *nodes])}
 
     def coded(values: Any) -> list[float]:

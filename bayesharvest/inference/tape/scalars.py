@@ -88,7 +88,7 @@ def apply(operation: int, *given: Any) -> Scalar:
 
 
 def ancestors(values: Iterable[Scalar]) -> list[Node]:
-    """The computed nodes among ``values`` and behind them, each once."""
+    """The computed nodes among ``values`` and behind them, each once, arguments first."""
     found: dict[Node, None] = {}
     pending = list(values)[::-1]
     while pending:
@@ -96,7 +96,7 @@ def ancestors(values: Iterable[Scalar]) -> list[Node]:
         if isinstance(value, Node) and value.operation != op.LEAF and value not in found:
             found[value] = None
             pending += value.arguments[::-1]
-    return list(found)
+    return sorted(found, key=lambda node: node.depth)
 
 
 def _made_by(x: Scalar, operation: int) -> Scalar | None:

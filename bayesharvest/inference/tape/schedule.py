@@ -18,13 +18,12 @@ Step = tuple[int, tuple[Scalar, ...]]
 Place = tuple[float, int]
 
 
-def schedule(leaves: Mapping[str, Array], outputs: Mapping[str, Any]) -> Tape:
+def schedule(leaves: Mapping[str, Array], outputs: Mapping[str, Array]) -> Tape:
     """A tape that computes ``outputs`` from ``leaves``, and nothing that they do not need.
 
     Whatever rests on data alone comes first, and is computed once for each fit.
     """
-    results = {name: np.asarray(value, dtype=object) for name, value in outputs.items()}
-    wanted = [value for array in results.values() for value in array.flat]
+    wanted = [value for array in outputs.values() for value in array.flat]
     steps = _fused(wanted)
     slots: dict[Any, int] = {}
     for array in leaves.values():
@@ -62,7 +61,7 @@ def schedule(leaves: Mapping[str, Array], outputs: Mapping[str, Any]) -> Tape:
         }
 
     setup, repeated = (np.array(blocks[v], dtype=np.uint64).reshape(-1, 3) for v in (False, True))
-    return Tape(values, arguments, setup, repeated, located(leaves), located(results))
+    return Tape(values, arguments, setup, repeated, located(leaves), located(outputs))
 
 
 def _fused(wanted: list[Scalar]) -> dict[Node, Step]:
@@ -70,7 +69,7 @@ def _fused(wanted: list[Scalar]) -> dict[Node, Step]:
 
     A product that is used once joins the step that uses it, which changes no rounding.
     """
-    nodes = sorted(ancestors(wanted), key=lambda node: node.depth)
+    nodes = ancestors(wanted)
     uses = Counter([*wanted, *(argument for node in nodes for argument in node.arguments)])
     factors: dict[Scalar, tuple[Scalar, ...]] = {}
     steps: dict[Node, Step] = {}
