@@ -1,8 +1,9 @@
-"""What a release offered, every later one still does. ``released.json`` is never regenerated."""
+"""What a release offered, every later one still does. No file in ``released`` is regenerated."""
 
 import argparse
 import inspect
 import json
+import tomllib
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +13,9 @@ import pytest
 import bayesharvest as bh
 from bayesharvest.cli.program import COMMANDS
 
-RELEASED = Path(__file__).with_name("released.json")
+RELEASES = sorted(Path(__file__).with_name("released").glob("*.json"))
+STUDIES = sorted(Path(__file__).parent.glob("study/saved/*/*.toml"))
+PLANS = Path(__file__).parent / "policy" / "saved" / "format_1"
 
 
 def parameters(function):
@@ -76,7 +79,30 @@ def test_what_counts_as_a_break(new, serves):
     assert still_serves("a b= *c=", new) == serves
 
 
-def test_every_released_name_parameter_and_flag_remains():
-    released, now = json.loads(RELEASED.read_bytes()), interface()
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_every_released_name_parameter_and_flag_remains(release):
+    released, now = json.loads(release.read_bytes()), interface()
     assert [name for name in released if name not in now] == []
     assert {k: now[k] for k, old in released.items() if not still_serves(old, now[k])} == {}
+
+
+@pytest.mark.parametrize("path", STUDIES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_every_released_study_file_still_opens(path):
+    written = tomllib.loads(path.read_text(encoding="utf-8"))
+    assert bh.read_study(path).title == written["title"]
+
+
+def test_a_released_plan_for_ages_gives_the_quota_that_it_gave():
+    path = bh.bundled("data", "marten_harvest.csv")
+    harvest = bh.read_harvest(path, aged_fraction=0.53, remainder="older")
+    expected = json.loads((PLANS / "ages" / "expected.json").read_bytes())
+    assert bh.load_plan(PLANS / "ages" / "plan.json").quota(harvest) == expected["quota"]
+
+
+def test_a_released_plan_for_a_herd_gives_the_quotas_that_it_gave():
+    harvest = bh.read_harvest(bh.bundled("data", "simulated_deer_ages.csv"))
+    surveys = bh.read_auxiliary(bh.bundled("data", "simulated_deer_surveys.csv"))
+    expected = json.loads((PLANS / "herd" / "expected.json").read_bytes())
+    plan = bh.load_plan(PLANS / "herd" / "plan.json")
+    assert plan.quota(harvest, surveys) == expected["quota"]
+    assert plan.by_class(harvest, surveys) == expected["by_class"]

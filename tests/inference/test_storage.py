@@ -99,6 +99,9 @@ def test_every_format_version_still_opens(saved):
     expected = json.loads(saved.with_suffix(".json").read_text(encoding="utf-8"))
     loaded = bh.load(saved)
     assert loaded.to_json()["estimates"] == expected["estimates"]
+    if "warnings" in expected:
+        assert loaded.warnings == expected["warnings"]
+        assert loaded.converged == expected["converged"]
     if "scores" in expected:
         scores = loaded.model.pointwise(loaded.posterior).mean(("chain", "draw"))
         np.testing.assert_allclose(scores, expected["scores"], rtol=1e-6, atol=1e-9)
