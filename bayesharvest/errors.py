@@ -1,13 +1,36 @@
 """The one error that bad input raises, and checks that many arguments share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
     """A file, argument or study cannot be used. The message names the place and the cause."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One answer to a reader's question: what it means, and the reading options that say so."""
+
+    meaning: str
+    options: Mapping[str, Any]
+
+
+class QuestionError(InputError):
+    """A table can be read in more than one way. ``choices`` has the likeliest first.
+
+    The message gives each choice as a flag. ``question`` is the same doubt without the flags, for
+    a program that lets the user pick.
+    """
+
+    def __init__(self, message: str, question: str = "", choices: Sequence[Choice] = ()) -> None:
+        super().__init__(message)
+        self.question = question or message
+        self.choices = tuple(choices)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

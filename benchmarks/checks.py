@@ -10,7 +10,7 @@ import argparse
 import numpy as np
 
 import bayesharvest as bh
-from bayesharvest.checks.review import CHECKS
+from bayesharvest.checks.results import CHECKS
 from bayesharvest.inference.parallel import Failure, run_tasks
 
 YEARS, BAD_YEARS, SEED = 30, 7, 15

@@ -16,7 +16,7 @@ from bayesharvest.checks.residuals import LEVEL
 from bayesharvest.checks.same_data import listed
 from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference import Fit, Model
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
 
 if TYPE_CHECKING:

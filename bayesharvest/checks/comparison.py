@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from bayesharvest.checks.display import html_result, text_table, warned
-from bayesharvest.inference.codec import plain
 from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesharvest.checks.draws import normal_scores, summed
 from bayesharvest.checks.panels import Panel
-from bayesharvest.checks.review import FLAGGED, PASSED, UNINFORMED, Finding
+from bayesharvest.checks.results import FLAGGED, PASSED, UNINFORMED, Finding
 from bayesharvest.inference import Estimate, Fit
 from bayesharvest.maths import Array
 from bayesharvest.wording import interval, percent

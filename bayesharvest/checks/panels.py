@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesharvest.checks.review import Predicted
+from bayesharvest.checks.results import Predicted
 from bayesharvest.inference import Estimate, Model
 from bayesharvest.maths import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayesharvest.checks.panels import Panel
 from bayesharvest.checks.prior_world import PriorWorld
 from bayesharvest.checks.residuals import LEVEL, Residuals, p_words, tail_share
-from bayesharvest.checks.review import FLAGGED, PASSED, Finding, Predicted
+from bayesharvest.checks.results import FLAGGED, PASSED, Finding, Predicted
 from bayesharvest.maths import Array
 from bayesharvest.wording import percent
 

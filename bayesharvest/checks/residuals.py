@@ -14,7 +14,7 @@ import numpy as np
 
 from bayesharvest.checks.draws import normal_scores
 from bayesharvest.checks.panels import Panel, series
-from bayesharvest.checks.review import FLAGGED, PASSED, Finding
+from bayesharvest.checks.results import FLAGGED, PASSED, Finding
 from bayesharvest.inference import Estimate, Fit
 from bayesharvest.maths import Array
 

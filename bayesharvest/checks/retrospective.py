@@ -11,7 +11,14 @@ import numpy as np
 from bayesharvest.checks.panels import Panel, series
 from bayesharvest.checks.predictive import share_inside
 from bayesharvest.checks.refits import Refit, Refitted, Runner
-from bayesharvest.checks.review import CONTRADICTED, FLAGGED, PASSED, UNINFORMED, Finding, Predicted
+from bayesharvest.checks.results import (
+    CONTRADICTED,
+    FLAGGED,
+    PASSED,
+    UNINFORMED,
+    Finding,
+    Predicted,
+)
 from bayesharvest.inference import Estimate, Fit
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.maths import Array

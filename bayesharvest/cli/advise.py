@@ -15,11 +15,11 @@ from bayesharvest.cli.simulate import (
 )
 from bayesharvest.errors import InputError
 from bayesharvest.policy import Advice, advise, reassess
-from bayesharvest.policy.grids import SEARCHED
-from bayesharvest.policy.plan_format import require_replaceable
-from bayesharvest.policy.reassessment import read_schedule
-from bayesharvest.policy.search import CONTROLS, read_request
-from bayesharvest.policy.tuning import OBJECTIVES
+from bayesharvest.policy.advice.grids import SEARCHED
+from bayesharvest.policy.advice.reassessment import read_schedule
+from bayesharvest.policy.advice.search import CONTROLS, read_request
+from bayesharvest.policy.advice.tuning import OBJECTIVES
+from bayesharvest.policy.procedure.plan_format import require_replaceable
 
 _SWITCHES = {
     "no-rival": "do not add a model without density dependence",

@@ -11,7 +11,7 @@ from bayesharvest.study import draft_study, read_study
 from bayesharvest.study.data import units_checked
 from bayesharvest.study.drafting import UNITS_TRIED
 from bayesharvest.tables import list_units
-from bayesharvest.tables.pipeline import parsing_once
+from bayesharvest.tables.layout.pipeline import parsing_once
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -8,14 +8,14 @@ from typing import Any
 
 from bayesharvest.cli.shared import Answer, add_reading_options, reading_options
 from bayesharvest.errors import InputError, require_choice
-from bayesharvest.messages import TableNote
+from bayesharvest.messages import as_table_note
 from bayesharvest.study.data import reader, readers
 from bayesharvest.study.entry import parameters_of
 from bayesharvest.tables import Table, guess_kind, list_units
-from bayesharvest.tables.grid import listing, quote
+from bayesharvest.tables.cells.grid import listing, quote
 from bayesharvest.tables.inspection import ColumnReading, clean_columns, latest, readings, watching
-from bayesharvest.tables.pipeline import parsing_once
-from bayesharvest.tables.vital_rates import table_kind
+from bayesharvest.tables.layout.pipeline import parsing_once
+from bayesharvest.tables.readers.vital_rates import table_kind
 
 _MOST_SHOWN = 200
 _WITHOUT_YEARS = {"patches": "patches", "survival against harvest": "survival"}
@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> Answer:
         "columns": [line._asdict() for line in found],
         "table": clean,
     }
-    return Answer("\n".join(lines), data, [*warnings, *map(TableNote, table.notes)])
+    return Answer("\n".join(lines), data, [*warnings, *map(as_table_note, table.notes)])
 
 
 def _kind(file: Path, options: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from bayesharvest.errors import InputError, require_number
 from bayesharvest.inference import Fit, Prior
 from bayesharvest.inference.curves import CURVES
 from bayesharvest.tables import read_auxiliary, read_covariates, read_harvest
-from bayesharvest.tables.yearly import with_auxiliary
+from bayesharvest.tables.readers.yearly import with_auxiliary
 from bayesharvest.wording import interval
 
 _USUAL_SD = 0.04

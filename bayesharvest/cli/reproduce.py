@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from bayesharvest.cli.shared import Answer
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.published import reproduce
 from bayesharvest.tables import read_covariates
 

@@ -3,15 +3,15 @@
 import json
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, Model, Prior
-from bayesharvest.inference.codec import plain
 from bayesharvest.inference.display import as_text
-from bayesharvest.inference.formats import require_replaceable
+from bayesharvest.inference.saving.codec import plain
+from bayesharvest.inference.saving.formats import require_replaceable
 from bayesharvest.messages import Graded
 
 
@@ -29,7 +29,7 @@ class Answer:
     closing: str = ""
 
     def as_json(self) -> str:
-        said = {"warnings": list(self.warnings), "messages": asdict(Graded.of(self.warnings))}
+        said = {"warnings": list(self.warnings), "messages": Graded.of(self.warnings).to_json()}
         return json.dumps(plain(self.data | said), allow_nan=False)
 
 

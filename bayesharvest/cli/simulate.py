@@ -17,13 +17,18 @@ from bayesharvest.policy import (
     Survey,
     simulate,
 )
-from bayesharvest.policy.conditions import COUNT_SETTINGS, COVARIATE_SOURCES, FORECASTS, SIGHTS
 from bayesharvest.policy.display import Page
-from bayesharvest.policy.models import read_weights
-from bayesharvest.policy.outlook import read_threshold
-from bayesharvest.policy.references import parse_before_fit
-from bayesharvest.policy.rules import RULES
-from bayesharvest.policy.simulation import read_design
+from bayesharvest.policy.evaluation.outlook import read_threshold
+from bayesharvest.policy.evaluation.simulation import read_design
+from bayesharvest.policy.operating.conditions import (
+    COUNT_SETTINGS,
+    COVARIATE_SOURCES,
+    FORECASTS,
+    SIGHTS,
+)
+from bayesharvest.policy.operating.models import read_weights
+from bayesharvest.policy.procedure.references import parse_before_fit
+from bayesharvest.policy.rules.standard import RULES
 
 POLICY_HELP = (
     "such as proportion:0.36, quota:350, escapement:500, threshold:500,share=0.5 or the grid "

@@ -9,7 +9,7 @@ from bayesharvest.cli import shared
 from bayesharvest.errors import InputError, require_number
 from bayesharvest.inference import Fit
 from bayesharvest.inference.registry import named
-from bayesharvest.messages import TableNote
+from bayesharvest.messages import as_table_note
 from bayesharvest.surplus import (
     DynamicSurplus,
     EquilibriumSurplus,
@@ -246,7 +246,7 @@ def _screen(arguments: Namespace) -> shared.Answer:
     table = read_yearly(arguments.file, **shared.reading_options(arguments))
     names = () if arguments.screen is True else _names(arguments.screen)
     screening = screen_indicators(table, names, arguments.control)
-    notes = list(map(TableNote, table.notes))
+    notes = list(map(as_table_note, table.notes))
     return shared.Answer(f"Read {table.describe()}\n{screening}", screening.to_json(), notes)
 
 

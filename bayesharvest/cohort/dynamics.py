@@ -14,9 +14,9 @@ from bayesharvest.cohort.surveys import measured
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics, Fit
 from bayesharvest.inference.curves import CURVES
-from bayesharvest.inference.dynamics import Parameters
-from bayesharvest.inference.harvesting import SPLITS, Herd
-from bayesharvest.inference.monitoring import LATEST
+from bayesharvest.inference.projection.dynamics import Parameters
+from bayesharvest.inference.projection.harvesting import SPLITS, Herd
+from bayesharvest.inference.projection.monitoring import LATEST
 from bayesharvest.maths import Array, total
 from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import ANTLERS

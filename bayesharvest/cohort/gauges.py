@@ -5,7 +5,7 @@ import numpy as np
 from bayesharvest.cohort.structure import mask
 from bayesharvest.cohort.surveys import CLASSIFIED, MEASURES, MINIMUM, called, measured
 from bayesharvest.inference import Fit
-from bayesharvest.inference.monitoring import LATEST, Gauge, usual_error
+from bayesharvest.inference.projection.monitoring import LATEST, SurveyModel, usual_error
 from bayesharvest.maths import Array
 from bayesharvest.tables.seasons import RATIO, SURVEY
 
@@ -17,12 +17,12 @@ def is_plain(fit: Fit, column: str) -> bool:
     return usual and model.timings.get(column) == "before"
 
 
-def herd_gauges(fit: Fit, abundance: Array, escaped: Array) -> list[Gauge]:
+def herd_gauges(fit: Fit, abundance: Array, escaped: Array) -> list[SurveyModel]:
     """Every other survey, from the past (draw, year, age, sex) in the projection's own ages."""
     if fit.method != "bayes":
         return []
     model, spec = fit.model, fit.model.spec()
-    found: dict[str, Gauge] = {}
+    found: dict[str, SurveyModel] = {}
 
     def draws(name: str, otherwise: float) -> Array | float:
         return fit.draws(name) if name in spec.priors else otherwise
@@ -36,7 +36,9 @@ def herd_gauges(fit: Fit, abundance: Array, escaped: Array) -> list[Gauge]:
             for part in parts
         )
         usual = float(np.median(seen / whole))
-        own = Gauge(name=name, sd=sd, level=level, after=after, counts=counts, per=per, usual=usual)
+        own = SurveyModel(
+            name=name, sd=sd, level=level, after=after, counts=counts, per=per, usual=usual
+        )
         found[name] = own
 
     two_sexes = abundance.shape[-1] == 2

@@ -10,8 +10,13 @@ from bayesharvest.cohort.gauges import is_plain
 from bayesharvest.cohort.surveys import called
 from bayesharvest.cohort.variation import YEAR_TAILS
 from bayesharvest.inference import Fit
-from bayesharvest.inference.harvesting import RECENT, Catchability, Losses
-from bayesharvest.inference.monitoring import Ageing, Gauge, Monitoring, usual_error
+from bayesharvest.inference.projection.harvesting import RECENT, Catchability, Losses
+from bayesharvest.inference.projection.monitoring import (
+    Ageing,
+    Monitoring,
+    SurveyModel,
+    usual_error,
+)
 from bayesharvest.maths import Array
 from bayesharvest.tables import HarvestTable, YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, SURVEY, YOUNG, by_season, with_rows
@@ -75,7 +80,7 @@ def conditions(
     abundance: Array,
     kill: Array,
     seed: int | None,
-    further: Sequence[Gauge] = (),
+    further: Sequence[SurveyModel] = (),
     **details: Any,
 ) -> dict[str, Any]:
     """Fields of ``Dynamics``, for a model with this past (draw, year) and those ``findings``."""
@@ -97,21 +102,21 @@ def conditions(
         abundance, kill, past.get("effort"), saturates=True, **shocks
     )
 
-    def calibrated(name: str, sd: Any, latest: int, **more: Any) -> Gauge:
+    def calibrated(name: str, sd: Any, latest: int, **more: Any) -> SurveyModel:
         """With the level that its last values give it against each draw's past."""
         seen = np.flatnonzero(past[name] > 0)[-latest:]
         logs = np.log(past[name][seen] / abundance[:, seen])
         sd = logs.std(axis=1) if sd is None else sd
         score = 0.0 if seed is None else np.random.default_rng([seed, 2]).normal(size=len(logs))
         level = logs.mean(axis=1) + score * sd / np.sqrt(len(seen))
-        return Gauge(name=name, level=level, sd=sd, **more)
+        return SurveyModel(name=name, level=level, sd=sd, **more)
 
     gauges = list(further)
     if (stated := found["stated"].get("index")) is not None:
         sd = np.hypot(values["index_sd"], stated) if "index_sd" in values else None
         gauges.append(calibrated("index", sd, len(record.years), stated=stated))
     if (stated := found["stated"].get(SURVEY)) is not None:
-        gauges.append(Gauge(name=SURVEY, level=-(stated**2) / 2, sd=stated, stated=stated))
+        gauges.append(SurveyModel(name=SURVEY, level=-(stated**2) / 2, sd=stated, stated=stated))
     if catchability and catchability.measured:
         gauges.append(calibrated(PER_EFFORT, catchability.scatter, 2 * RECENT))
     ageing = None

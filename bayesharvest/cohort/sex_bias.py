@@ -9,7 +9,7 @@ import numpy as np
 from bayesharvest.cohort.model import CohortModel
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array, logit
 from bayesharvest.wording import interval
 

@@ -11,7 +11,12 @@ from bayesharvest.community.lotka_volterra import simulate_competition, simulate
 from bayesharvest.community.model import PredatorPrey
 from bayesharvest.community.occupancy import Occupancy
 from bayesharvest.community.response import FunctionalResponse
-from bayesharvest.tables.field_records import KillTable, PresenceTable, read_kills, read_presence
+from bayesharvest.tables.readers.field_records import (
+    KillTable,
+    PresenceTable,
+    read_kills,
+    read_presence,
+)
 
 __all__ = [
     "Competition",

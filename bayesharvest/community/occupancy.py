@@ -20,7 +20,7 @@ from bayesharvest.inference.independent import (
 from bayesharvest.inference.likelihoods import BINOMIAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum
-from bayesharvest.tables.field_records import PresenceTable
+from bayesharvest.tables.readers.field_records import PresenceTable
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph

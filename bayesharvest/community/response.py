@@ -18,7 +18,7 @@ from bayesharvest.inference.independent import (
 from bayesharvest.inference.likelihoods import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, NEGATIVE_BINOMIAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, exp, expm1, log, maximum, minimum
-from bayesharvest.tables.field_records import KillTable
+from bayesharvest.tables.readers.field_records import KillTable
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph

@@ -15,9 +15,9 @@ from bayesharvest.growth.process import run_forward
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Fit
 from bayesharvest.inference.curves import Curve, RickerCurve, reference_points
-from bayesharvest.inference.dynamics import CEILING_NOTE, Dynamics, Parameters
-from bayesharvest.inference.harvesting import Catchability
-from bayesharvest.inference.monitoring import Gauge, Monitoring, usual_error
+from bayesharvest.inference.projection.dynamics import CEILING_NOTE, Dynamics, Parameters
+from bayesharvest.inference.projection.harvesting import Catchability
+from bayesharvest.inference.projection.monitoring import Monitoring, SurveyModel, usual_error
 from bayesharvest.maths import Array
 from bayesharvest.tables.seasons import by_season
 from bayesharvest.wording import number, percent
@@ -158,7 +158,7 @@ def _conditions(model: Assumptions, fit: Fit, abundance: Array) -> dict[str, Any
     stated = usual_error(np.sqrt(np.diag(series.covariance)), series.recorded)
     estimated = fit.draws("observation_sigma") if "observation_sigma" in fit.estimates else 0.0
     chance = usual_error(np.sqrt(series.chance), series.recorded)
-    counts = Gauge(
+    counts = SurveyModel(
         name="abundance",
         sd=np.sqrt(stated**2 + estimated**2 + chance**2),
         stated=stated,

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.messages import Graded
+from bayesharvest.messages import Graded, stop
 from bayesharvest.wording import interval, number
 
-NOT_CONVERGED = "NOT CONVERGED: do not use these numbers for advice."
-FAILED = "FAILED MODEL: do not use these numbers for advice."
+NOT_CONVERGED = stop("not-converged", "NOT CONVERGED: do not use these numbers for advice.")
+FAILED = stop("failed-model", "FAILED MODEL: do not use these numbers for advice.")
 _LONGEST_SERIES = 25
 
 

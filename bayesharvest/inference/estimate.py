@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
 from bayesharvest.wording import interval
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,13 +12,21 @@ import numpy as np
 from bayesharvest.errors import InputError, require_choice
 from bayesharvest.files import write_atomically
 from bayesharvest.inference.cache import library_versions
-from bayesharvest.inference.codec import AbsentModel, encode, plain
 from bayesharvest.inference.display import FAILED, NOT_CONVERGED, as_html, as_text
-from bayesharvest.inference.dynamics import Dynamics
 from bayesharvest.inference.estimate import Estimate
-from bayesharvest.inference.formats import FORMAT_VERSION, require_replaceable
+from bayesharvest.inference.projection.dynamics import Dynamics
+from bayesharvest.inference.saving.codec import AbsentModel, encode, plain
+from bayesharvest.inference.saving.formats import FORMAT_VERSION, require_replaceable
 from bayesharvest.maths import Array
-from bayesharvest.messages import Graded, TableNote
+from bayesharvest.messages import (
+    Graded,
+    Message,
+    as_message,
+    as_table_note,
+    from_old_wording,
+    has_code,
+    said_once,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +78,8 @@ class Fit:
             for name, estimate in estimates.items()
         }
         tree = xr.DataTree.from_dict({"estimates": xr.Dataset(arrays), **groups})
+        if "warnings" in record:
+            record["warnings"] = _saved(record["warnings"])
         record = {"labels": model.reported(), "versions": library_versions(), **record}
         tree.attrs = {
             "bayesharvest_format": FORMAT_VERSION,
@@ -95,7 +105,7 @@ class Fit:
             statistics: Results that are not estimates, as JSON values.
             warnings: What to know before using it.
         """
-        record = {"statistics": statistics or {}, "warnings": list(warnings)}
+        record = {"statistics": statistics or {}, "warnings": warnings}
         return cls.assemble(model, estimates, {}, method="point", **record)
 
     def noting(self, warnings: Iterable[str] = (), **statistics: Any) -> "Fit":
@@ -106,7 +116,7 @@ class Fit:
             **statistics: Those to add or replace, by name.
         """
         record = self._record | {
-            "warnings": [*self._record["warnings"], *warnings],
+            "warnings": [*self._record["warnings"], *_saved(warnings)],
             "statistics": self.statistics | plain(statistics),
         }
         tree = self.tree.copy()
@@ -161,22 +171,22 @@ class Fit:
     @property
     def converged(self) -> bool:
         """False if this fit, or one that it rests on, failed its convergence checks."""
-        return not any(text.startswith(NOT_CONVERGED) for text in self.warnings)
+        return not has_code(self.warnings, NOT_CONVERGED.code)
 
     @property
     def failed(self) -> bool:
         """Whether the fit contradicts its own model, as a stock far above K does."""
-        return any(text.startswith(FAILED) for text in self.warnings)
+        return has_code(self.warnings, FAILED.code)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         """What to know before using the fit, including how its tables were read."""
         notes: list[str] = [
-            TableNote(note) for table in self.model.tables() for note in table.notes
+            as_table_note(note) for table in self.model.tables() for note in table.notes
         ]
         if isinstance(self.model, AbsentModel):
             notes.append(self.model.missing)
-        return list(dict.fromkeys([*self._record["warnings"], *notes]))
+        return said_once([*map(_opened, self._record["warnings"]), *notes])
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -225,7 +235,7 @@ class Fit:
     def dynamics(self) -> Dynamics:
         """What the policy simulator needs, marked if this fit failed or did not converge."""
         dynamics = self.model.projection(self)
-        marks = [text for text in self.warnings if text.startswith(FAILED)]
+        marks = [message for message in self.warnings if message.code == FAILED.code]
         dynamics = replace(dynamics, warnings=(*marks, *dynamics.warnings)) if marks else dynamics
         if self.converged:
             return dynamics
@@ -260,7 +270,7 @@ class Fit:
             "estimates": {name: value.to_json() for name, value in self.estimates.items()},
             "statistics": self.statistics,
             "warnings": self.warnings,
-            "messages": asdict(Graded.of(self.warnings)),
+            "messages": Graded.of(self.warnings).to_json(),
             "converged": self.converged,
             "failed": self.failed,
         }
@@ -286,14 +296,22 @@ class Fit:
         return as_html(self)
 
 
+def _saved(warnings: Iterable[str]) -> list[dict[str, Any]]:
+    return [as_message(text).to_json() for text in warnings]
+
+
+def _opened(saved: str | dict[str, Any]) -> Message:
+    return from_old_wording(saved) if isinstance(saved, str) else Message.from_json(saved)
+
+
 def content_of(fit: Fit, *, whole: bool = False) -> bytes:
     """What ``Fit.save`` writes."""
-    from bayesharvest.inference.netcdf import as_netcdf
+    from bayesharvest.inference.saving.netcdf import as_netcdf
 
     current = fit.tree.attrs["bayesharvest_format"] == FORMAT_VERSION
     plain_fit = fit.method == "bayes" and not (fit.extended or isinstance(fit.model, AbsentModel))
     if whole or not (current and plain_fit and fit.model.redundant):
         return as_netcdf(fit.tree)
-    from bayesharvest.inference.compact import compacted
+    from bayesharvest.inference.saving.compact import compacted
 
     return as_netcdf(compacted(fit.model, fit.tree))

@@ -9,10 +9,10 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference._engine.importing import collector_paused, settle_arviz
-from bayesharvest.inference.dynamics import Dynamics
 from bayesharvest.inference.equation import Equation
 from bayesharvest.inference.fit import Fit
 from bayesharvest.inference.priors import Prior
+from bayesharvest.inference.projection.dynamics import Dynamics
 from bayesharvest.inference.registry import MODELS
 from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Spec

@@ -22,7 +22,7 @@ from bayesharvest.matrix.model import MatrixModel
 from bayesharvest.matrix.mortality import HarvestMortality
 from bayesharvest.matrix.patches import PatchModel, multipatch_matrix
 from bayesharvest.matrix.vital_rates import VitalRates
-from bayesharvest.tables.vital_rates import (
+from bayesharvest.tables.readers.vital_rates import (
     PatchTable,
     SurvivalTable,
     VitalRateTable,

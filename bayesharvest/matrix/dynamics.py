@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesharvest.errors import InputError, require_number, require_whole
 from bayesharvest.inference import Estimate, Fit
-from bayesharvest.inference.dynamics import Parameters
+from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.maths import Array
 from bayesharvest.matrix.analysis import checked_matrix
 from bayesharvest.matrix.harvest import renew

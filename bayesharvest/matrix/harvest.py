@@ -7,7 +7,7 @@ live through the season and after with ``survival``, less a harvest beyond ``thr
 
 import numpy as np
 
-from bayesharvest.inference.dynamics import Parameters
+from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.maths import Array
 from bayesharvest.matrix.analysis import dominant_vector, matrix_growth_rate
 from bayesharvest.matrix.equations import sustainable_rate, threshold_survival

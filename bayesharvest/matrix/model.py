@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesharvest.errors import InputError, require_choice
-from bayesharvest.inference.dynamics import Parameters
+from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array
 from bayesharvest.matrix.analysis import checked_matrix, matrix_growth_rate

@@ -18,7 +18,7 @@ from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, maximum, sqrt
 from bayesharvest.matrix.equations import MORTALITY_FORMS, harvest_threshold, threshold_survival
-from bayesharvest.tables.vital_rates import SurvivalTable
+from bayesharvest.tables.readers.vital_rates import SurvivalTable
 from bayesharvest.wording import percent
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.inference import Fit
-from bayesharvest.inference.dynamics import Parameters
+from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.analysis import analyse_matrix, checked_matrix, matrix_growth_rate
@@ -19,7 +19,7 @@ from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results, StructuredModel
 from bayesharvest.matrix.uncertain import Cells, declare_rate, published_prior, with_fixed
 from bayesharvest.tables import MatrixTable
-from bayesharvest.tables.vital_rates import PatchTable
+from bayesharvest.tables.readers.vital_rates import PatchTable
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph

@@ -11,8 +11,8 @@ from bayesharvest.matrix.mortality import HarvestMortality
 from bayesharvest.matrix.patches import PatchModel
 from bayesharvest.matrix.vital_rates import VitalRates
 from bayesharvest.tables import read_matrix
-from bayesharvest.tables.sources import Source
-from bayesharvest.tables.vital_rates import (
+from bayesharvest.tables.layout.sources import Source
+from bayesharvest.tables.readers.vital_rates import (
     read_patches,
     read_survival,
     read_vital_rates,

@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.inference import Dynamics, Estimate, Fit, Model
-from bayesharvest.inference.dynamics import Parameters
-from bayesharvest.inference.monitoring import Monitoring
+from bayesharvest.inference.projection.dynamics import Parameters
+from bayesharvest.inference.projection.monitoring import Monitoring
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.analysis import analyse_matrix, matrix_growth_rate
 from bayesharvest.matrix.equations import resilience_class, sustainable_rate

@@ -9,9 +9,9 @@ import numpy as np
 
 from bayesharvest.errors import require_choice, require_number
 from bayesharvest.inference import Prior
-from bayesharvest.inference.dynamics import Parameters
 from bayesharvest.inference.likelihoods import BINOMIAL, POISSON
 from bayesharvest.inference.optimise import Z95
+from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum
 from bayesharvest.matrix.analysis import vital_rate_sensitivities
@@ -27,7 +27,7 @@ from bayesharvest.matrix.staged import ENTRIES, MATRIX_LABELS, StagedModel, matr
 from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results
 from bayesharvest.matrix.uncertain import Cells, declare_rate, published_prior, with_fixed
-from bayesharvest.tables.vital_rates import COUNTS, SHARES, VitalRateTable
+from bayesharvest.tables.readers.vital_rates import COUNTS, SHARES, VitalRateTable
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph

@@ -1,20 +1,23 @@
 """Harvest rules, their yield and risk, advice, and the value of information."""
 
-from bayesharvest.policy.advice import Advice
-from bayesharvest.policy.conditions import Environment, Manager
-from bayesharvest.policy.custom import CustomRule, TableRule
-from bayesharvest.policy.decision import Decision
-from bayesharvest.policy.escapement import GrowthForecast, escapement_moments
-from bayesharvest.policy.forecasting import ForecastValue, value_of_forecast
-from bayesharvest.policy.information import InformationValue, value_of_information
-from bayesharvest.policy.observing import Survey
-from bayesharvest.policy.outcomes import Outcome
-from bayesharvest.policy.outlook import Outlook
-from bayesharvest.policy.parsing import parse_policies
-from bayesharvest.policy.plans import load_plan
-from bayesharvest.policy.procedure import Procedure
-from bayesharvest.policy.reassessment import Reassessment, reassess
-from bayesharvest.policy.rules import (
+from bayesharvest.policy.advice.advice import Advice
+from bayesharvest.policy.advice.decision import Decision
+from bayesharvest.policy.advice.reassessment import Reassessment, reassess
+from bayesharvest.policy.advice.search import advise
+from bayesharvest.policy.analyses.escapement import GrowthForecast, escapement_moments
+from bayesharvest.policy.analyses.forecasting import ForecastValue, value_of_forecast
+from bayesharvest.policy.analyses.information import InformationValue, value_of_information
+from bayesharvest.policy.analyses.take import PrescribedTake, prescribed_take
+from bayesharvest.policy.evaluation.outcomes import Outcome
+from bayesharvest.policy.evaluation.outlook import Outlook
+from bayesharvest.policy.evaluation.simulation import simulate
+from bayesharvest.policy.operating.conditions import Environment, Manager
+from bayesharvest.policy.operating.observation import Survey
+from bayesharvest.policy.procedure.parsing import parse_policies
+from bayesharvest.policy.procedure.plans import load_plan
+from bayesharvest.policy.procedure.procedure import Procedure
+from bayesharvest.policy.rules.custom import CustomRule, TableRule
+from bayesharvest.policy.rules.standard import (
     Effort,
     Escapement,
     HockeyStick,
@@ -26,9 +29,6 @@ from bayesharvest.policy.rules import (
     Threshold,
     YoungFeedback,
 )
-from bayesharvest.policy.search import advise
-from bayesharvest.policy.simulation import simulate
-from bayesharvest.policy.take import PrescribedTake, prescribed_take
 
 __all__ = [
     "Advice",

@@ -9,11 +9,11 @@ import numpy as np
 from bayesharvest.inference import Estimate
 from bayesharvest.maths import Array
 from bayesharvest.policy import Advice, Outlook
-from bayesharvest.policy.dial import Dial, dial
-from bayesharvest.policy.models import Candidate
-from bayesharvest.policy.rules import main_setting
-from bayesharvest.policy.stress import Stress
+from bayesharvest.policy.advice.stress import Stress
+from bayesharvest.policy.operating.models import OperatingModel
+from bayesharvest.policy.rules.standard import main_setting
 from bayesharvest.report.blocks import Brief, Figure
+from bayesharvest.report.sliders import Dial, dial
 from bayesharvest.report.style import BLUE, GREEN, GREY, VERMILION, band, prepare
 from bayesharvest.wording import interval, number, percent, probability
 
@@ -100,7 +100,7 @@ def _plain(text: str) -> str:
     return text.partition(" ± ")[0]
 
 
-def _stock(advice: Advice, lead: Candidate) -> tuple[str, str, str]:
+def _stock(advice: Advice, lead: OperatingModel) -> tuple[str, str, str]:
     present = Estimate.from_draws(lead.present)
     middle, _, limits = str(present).partition(" (")
     detail = [f"95%: {limits.rstrip(')')}."] if limits else []
@@ -154,7 +154,7 @@ def _futures(outlook: Outlook, row: int) -> tuple[Estimate, Array]:
     return population, np.median(paths.harvest, axis=0)
 
 
-def _course(advice: Advice, lead: Candidate, chosen: Outlook | None) -> _Course:
+def _course(advice: Advice, lead: OperatingModel, chosen: Outlook | None) -> _Course:
     fit, season, experiment = lead.fit, advice.decision.season, advice.outlook.experiment
     past = fit[fit.model.trajectory] if fit and fit.model.trajectory in fit else None
     record = lead.dynamics.monitoring.record if lead.dynamics.monitoring else None

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from bayesharvest.checks import Comparison, Review
-from bayesharvest.checks.review import Predicted
+from bayesharvest.checks.results import Predicted
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.report import checks_plots as plots
 from bayesharvest.report.blocks import Figure, Listing, Section

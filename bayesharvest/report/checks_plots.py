@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesharvest.checks import Calibration, Comparison, Review, Sensitivity
 from bayesharvest.checks.influence import FAR_OUT
-from bayesharvest.checks.review import Predicted
+from bayesharvest.checks.results import Predicted
 from bayesharvest.errors import InputError, require_choice
 from bayesharvest.maths import Array
 from bayesharvest.report.style import BLUE, GREY, SKY, VERMILION, band, colour, literal, prepare

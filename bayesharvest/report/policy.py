@@ -7,11 +7,11 @@ import numpy as np
 
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.policy import Advice, Outlook
+from bayesharvest.policy.advice.grids import lines
+from bayesharvest.policy.advice.stress import stresses
 from bayesharvest.policy.display import Page
-from bayesharvest.policy.grids import lines
-from bayesharvest.policy.models import called
-from bayesharvest.policy.outlook import SET_BY_CEILING
-from bayesharvest.policy.stress import stresses
+from bayesharvest.policy.evaluation.outlook import SET_BY_CEILING
+from bayesharvest.policy.operating.models import called
 from bayesharvest.report.blocks import Figure, Listing, Section
 from bayesharvest.report.brief import brief_of
 from bayesharvest.report.policy_plots import (

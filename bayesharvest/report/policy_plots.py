@@ -8,8 +8,8 @@ from bayesharvest.errors import require_choice
 from bayesharvest.inference import Estimate
 from bayesharvest.maths import Array
 from bayesharvest.policy import Advice, ForecastValue, Outlook, Policy
-from bayesharvest.policy.grids import lines
-from bayesharvest.policy.rules import main_setting
+from bayesharvest.policy.advice.grids import lines
+from bayesharvest.policy.rules.standard import main_setting
 from bayesharvest.report.style import GREY, band, colour, literal, prepare
 
 if TYPE_CHECKING:

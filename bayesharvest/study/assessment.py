@@ -12,7 +12,7 @@ from bayesharvest.inference import Fit, load
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.messages import Graded
 from bayesharvest.study.ranking import FAILED, summary_frame
-from bayesharvest.study.reporting import REPORT
+from bayesharvest.study.stages.reporting import REPORT
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,7 @@ from typing import Any
 from bayesharvest.bundled import bundled
 from bayesharvest.errors import InputError, suggestion
 from bayesharvest.study.entry import Entry
-from bayesharvest.study.fitting import model_class
+from bayesharvest.study.stages.fitting import model_class
 
 FORMAT = 1
 #: The headings whose tables have names. All share one set of names, which also name files.

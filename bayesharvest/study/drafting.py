@@ -17,8 +17,8 @@ from bayesharvest.study.data import reader
 from bayesharvest.study.entry import parameters_of
 from bayesharvest.tables import guess_kind, list_units
 from bayesharvest.tables.inspection import latest, readings, stated_columns, watching
+from bayesharvest.tables.layout.pipeline import parsing_once
 from bayesharvest.tables.options import ReadOptions
-from bayesharvest.tables.pipeline import parsing_once
 
 # With fewer years than this, a reconstruction says too little about growth to start with it.
 _YEARS_FOR_GROWTH = 15

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference.parallel import Failure
-from bayesharvest.study import deciding, fitting, reviewing
 from bayesharvest.study.data import DataSource
 from bayesharvest.study.document import entries, locate, open_document, with_covariates
 from bayesharvest.study.entry import Entry, StudyFileError
-from bayesharvest.study.reporting import Reporting
-from bayesharvest.study.stage import Stage
+from bayesharvest.study.stages import checking as reviewing
+from bayesharvest.study.stages import deciding, fitting
+from bayesharvest.study.stages.reporting import Reporting
+from bayesharvest.study.stages.stage import Stage
 from bayesharvest.tables import Table
-from bayesharvest.tables.pipeline import parsing_once
+from bayesharvest.tables.layout.pipeline import parsing_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,9 +10,9 @@ from typing import Any
 
 from bayesharvest.inference.display import FAILED
 from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.messages import TableNote
+from bayesharvest.messages import as_table_note
 from bayesharvest.study.folder import Folder
-from bayesharvest.study.stage import Stage, keys_of
+from bayesharvest.study.stages.stage import Stage, keys_of
 from bayesharvest.study.work import Work, record_name
 
 _GROUPS = ("fits", "comparisons", "checks", "policies", "advice", "questions")
@@ -88,7 +88,9 @@ class Shelf:
         if wrong := [name for name, result in found["fits"].items() if result.get("failed")]:
             warnings = [f"{FAILED} This applies to: {', '.join(wrong)}.", *warnings]
         read = {text for fit in found["fits"].values() for text in fit["messages"]["read"]}
-        warnings = [TableNote(text) if text in read else text for text in dict.fromkeys(warnings)]
+        warnings = [
+            as_table_note(text) if text in read else text for text in dict.fromkeys(warnings)
+        ]
         return {
             "answer": results.get("report", {}).get("answer", []),
             "verdict": results.get("report", {}).get("verdict", []),

@@ -11,12 +11,12 @@ from bayesharvest.inference.parallel import Failure, run_tasks
 from bayesharvest.progress import progress
 from bayesharvest.study import ranking
 from bayesharvest.study.assessment import Assessment
-from bayesharvest.study.fitting import Fitting
 from bayesharvest.study.folder import Folder
 from bayesharvest.study.plan import Study, read_study
-from bayesharvest.study.reporting import REPORT
 from bayesharvest.study.reuse import Shelf, unit_folder, worst_diagnostics
 from bayesharvest.study.spreadsheet import as_csv
+from bayesharvest.study.stages.fitting import Fitting
+from bayesharvest.study.stages.reporting import REPORT
 from bayesharvest.study.work import Work
 
 log = logging.getLogger(__name__)

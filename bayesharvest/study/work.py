@@ -9,11 +9,11 @@ from typing import Any
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, load
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.progress import progress
 from bayesharvest.report.blocks import Brief, Figure, Listing, Section
 from bayesharvest.study.folder import PRIVATE, digest
-from bayesharvest.study.stage import Stage, has_report
+from bayesharvest.study.stages.stage import Stage, has_report
 
 
 def record_name(stage: str) -> str:

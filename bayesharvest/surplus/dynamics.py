@@ -8,8 +8,8 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics, Fit
-from bayesharvest.inference.harvesting import RECENT, Catchability, Losses
-from bayesharvest.inference.monitoring import Gauge, Monitoring, usual_error
+from bayesharvest.inference.projection.harvesting import RECENT, Catchability, Losses
+from bayesharvest.inference.projection.monitoring import Monitoring, SurveyModel, usual_error
 from bayesharvest.maths import Array
 from bayesharvest.surplus import caveats
 from bayesharvest.surplus.data import EFFORT, index_timing
@@ -105,7 +105,7 @@ def _usual_rate(fit: Fit) -> Array | None:
     return None if upper <= caveats.VAGUE * lower else usual
 
 
-def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[Gauge]:
+def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
     model, series = fit.model, fit.model.series
     observation, shape = model.observation(values), (len(values["K"]), *series.values.shape)
     level, power = (np.broadcast_to(v, shape) for v in (observation.level, observation.power))
@@ -114,7 +114,7 @@ def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[Gauge]:
     for at, name in enumerate(series.names):
         stated = usual_error(series.errors[:, at], series.values[:, at])
         gauges.append(
-            Gauge(
+            SurveyModel(
                 name=name if name in model.table.indices else PER_EFFORT,
                 level=level[:, -1 - model.ahead, at] - power[:, -1, at] * np.log(values["K"]),
                 power=power[:, -1, at],
@@ -129,7 +129,7 @@ def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[Gauge]:
     return gauges
 
 
-def _catchability(fit: Fit, gauges: list[Gauge], q: Array | None) -> Catchability | None:
+def _catchability(fit: Fit, gauges: list[SurveyModel], q: Array | None) -> Catchability | None:
     """Effort meets the hyperstability and creep of catch per effort, or of a lone index."""
     model, biomass = fit.model, fit.draws("biomass")
     known, fitted = {}, EFFORT in model.series.names

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesharvest.errors import InputError, require_choice
-from bayesharvest.inference.codec import plain
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
 from bayesharvest.regression import regress
 from bayesharvest.tables import YearTable

@@ -1,13 +1,14 @@
 """Read and check users' files. No other code touches them."""
 
-from bayesharvest.tables.catch import read_catch
-from bayesharvest.tables.counts import read_counts
-from bayesharvest.tables.harvest import read_harvest
 from bayesharvest.tables.kinds import guess_kind
-from bayesharvest.tables.matrix import read_matrix
-from bayesharvest.tables.pipeline import list_units
-from bayesharvest.tables.records import read_records
-from bayesharvest.tables.territories import read_territories
+from bayesharvest.tables.layout.pipeline import list_units
+from bayesharvest.tables.readers.catch import read_catch
+from bayesharvest.tables.readers.counts import read_counts
+from bayesharvest.tables.readers.harvest import read_harvest
+from bayesharvest.tables.readers.matrix import read_matrix
+from bayesharvest.tables.readers.records import read_records
+from bayesharvest.tables.readers.territories import read_territories
+from bayesharvest.tables.readers.yearly import read_auxiliary, read_covariates, read_yearly
 from bayesharvest.tables.types import (
     CatchTable,
     HarvestTable,
@@ -16,7 +17,6 @@ from bayesharvest.tables.types import (
     Table,
     YearTable,
 )
-from bayesharvest.tables.yearly import read_auxiliary, read_covariates, read_yearly
 
 __all__ = [
     "CatchTable",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesharvest.tables.sheet import ASIDE, IGNORED, Sheet, Use, opened
+from bayesharvest.tables.layout.sheet import ASIDE, IGNORED, Sheet, Use, opened
 from bayesharvest.tables.types import (
     CatchTable,
     HarvestTable,

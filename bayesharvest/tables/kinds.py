@@ -3,15 +3,15 @@
 from typing import Unpack
 
 from bayesharvest.errors import InputError
-from bayesharvest.tables import names
-from bayesharvest.tables.accounting import harmless
-from bayesharvest.tables.classes import AgeClass, parse_age, split_sex
-from bayesharvest.tables.matrix import stage_columns, stage_key
+from bayesharvest.tables.headings import names
+from bayesharvest.tables.headings.classes import AgeClass, parse_age, split_sex
+from bayesharvest.tables.headings.words import heading, key
+from bayesharvest.tables.layout.pipeline import list_units, open_sheet, parsing_once
+from bayesharvest.tables.layout.reshape import widen
+from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.options import ReadOptions
-from bayesharvest.tables.pipeline import list_units, open_sheet, parsing_once
-from bayesharvest.tables.reshape import widen
-from bayesharvest.tables.sources import Source
-from bayesharvest.tables.words import heading, key
+from bayesharvest.tables.readers.matrix import stage_columns, stage_key
+from bayesharvest.tables.roles.accounting import harmless
 
 _VITAL = (
     "survival",

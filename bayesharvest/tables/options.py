@@ -3,9 +3,9 @@
 import shlex
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import TypedDict
+from typing import Any, TypedDict
 
-from bayesharvest.errors import InputError, require_choice, require_number, require_whole
+from bayesharvest.errors import Choice, InputError, require_choice, require_number, require_whole
 
 
 class ReadOptions(TypedDict, total=False):
@@ -50,6 +50,20 @@ def require_options(options: ReadOptions) -> None:
     if options.get("confidence") is not None:
         require_number("The confidence, in percent,", options["confidence"], at_least=50, below=100)
     scales(options)
+
+
+def answered(options: Mapping[str, Any], choice: Choice) -> dict[str, Any]:
+    """The reading options with the answer to a question added."""
+    merged = dict(options)
+    for keyword, value in choice.options.items():
+        earlier = merged.get(keyword)
+        if isinstance(earlier, Mapping):
+            merged[keyword] = {**earlier, **value}
+        elif keyword == "ignore":
+            merged[keyword] = [*ignored({"ignore": earlier}), *value]
+        else:
+            merged[keyword] = value
+    return merged
 
 
 def ignored(options: ReadOptions) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
+from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.types import CatchTable, HarvestTable, Table, YearTable
-from bayesharvest.tables.words import key
 
 #: Series that are not a table's own columns, or that go by another name in it.
 SURVEY, PER_EFFORT, YOUNG = "survey", "catch_per_effort", "young_share"

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from bayesharvest.maths import Array
-from bayesharvest.tables.grid import listing
-from bayesharvest.tables.years import spans
+from bayesharvest.tables.cells.grid import listing
+from bayesharvest.tables.headings.years import spans
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayesharvest as bh
 from bayesharvest.checks import influence, residuals
-from bayesharvest.checks.review import CHECKS
+from bayesharvest.checks.results import CHECKS
 from bayesharvest.inference.fit import NOT_CONVERGED
 
 Y = 10 + 0.2 * TIME + noise(1)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 
 import bayesharvest as bh
-from bayesharvest.checks.review import CHECKS
+from bayesharvest.checks.results import CHECKS
 
 
 def reloaded(fit, folder):

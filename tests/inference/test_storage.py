@@ -15,10 +15,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesharvest as bh
-from bayesharvest.inference import netcdf
-from bayesharvest.inference.codec import decode, encode
 from bayesharvest.inference.convergence import faults
-from bayesharvest.inference.formats import FORMAT_VERSION
+from bayesharvest.inference.saving import netcdf
+from bayesharvest.inference.saving.codec import decode, encode
+from bayesharvest.inference.saving.formats import FORMAT_VERSION
 
 SAVED = Path(__file__).parent / "saved"
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesharvest as bh
-from bayesharvest.inference.harvesting import Herd
-from bayesharvest.policy.observing import Observer
+from bayesharvest.inference.projection.harvesting import Herd
+from bayesharvest.policy.operating.observation import ObservationModel
 
 AGES, SURVEYS = (bh.bundled("data", f"simulated_deer_{name}.csv") for name in ("ages", "surveys"))
 SUCCESS = {"antlerless": 0.5, "antlered": 0.4}
@@ -73,7 +73,7 @@ def test_futures_classify_the_herd_that_the_hunt_leaves(herd):
     dynamics = herd.dynamics()
     state = dynamics.start
     left = state * [1, 1, 0.5, 1, 0.5, 1]
-    observer = Observer(dynamics, (1,), {"males_per_female"})
+    observer = ObservationModel(dynamics, (1,), {"males_per_female"})
     assert observer.before(0, state.sum(axis=1), state) == {}
     kill = (state - left).sum(axis=1)
     seen = observer.after(0, state, left, kill, kill, None)["males_per_female"]

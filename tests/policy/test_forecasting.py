@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import bayesharvest as bh
-from bayesharvest.policy.escapement import differentiate
+from bayesharvest.policy.analyses.escapement import differentiate
 from bayesharvest.published import forecasting, policies
 
 

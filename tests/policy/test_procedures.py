@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import bayesharvest as bh
 from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.policy.plan_format import FORMAT
+from bayesharvest.policy.procedure.plan_format import FORMAT
 
 DATA = bh.Manager(sees="data")
 SAVED = Path(__file__).parent / "saved"

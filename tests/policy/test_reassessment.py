@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesharvest as bh
-from bayesharvest.policy import reassessment
+from bayesharvest.policy.advice import reassessment
 
 SHORT = {"draws": 100, "tune": 150}
 

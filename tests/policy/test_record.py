@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bayesharvest as bh
-from bayesharvest.policy.dial import dial
+from bayesharvest.report.sliders import dial
 
 R, CAPACITY, RATE = 0.5, 10_000, 0.25
 HELD_BACK = "stays within the harvest rate on record"

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesharvest as bh
-from bayesharvest.policy import experiment
-from bayesharvest.policy.chance import poisson_quantile
+from bayesharvest.policy.evaluation import experiment
+from bayesharvest.policy.operating.deviates import poisson_quantile
 
 HARSH = {
     "manager": {"observation_cv": 0.3, "lag": 2, "forecast": "with-covariates", "filled_sd": 0.1},

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import bayesharvest as bh
-from bayesharvest.policy.dial import dial
-from bayesharvest.policy.stress import stresses
+from bayesharvest.policy.advice.stress import stresses
 from bayesharvest.report.policy import advice_section
+from bayesharvest.report.sliders import dial
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def test_a_task_has_one_core_and_leaves_its_dask_worker_as_it_was(monkeypatch):
     import xarray as xr
     from distributed import Client
 
-    from bayesharvest.inference.netcdf import through_xarray
+    from bayesharvest.inference.saving.netcdf import through_xarray
 
     def state():
         return {name: hash(value) for name, value in os.environ.items()}, dask.config.get(

@@ -14,7 +14,7 @@ from bayesharvest.tables import (
     read_records,
     read_yearly,
 )
-from bayesharvest.tables.records import require
+from bayesharvest.tables.readers.records import require
 
 
 def plain(table):

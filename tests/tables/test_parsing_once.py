@@ -1,6 +1,6 @@
 import bayesharvest as bh
-from bayesharvest.inference.codec import encode
-from bayesharvest.tables import pipeline
+from bayesharvest.inference.saving.codec import encode
+from bayesharvest.tables.layout import pipeline
 
 
 def test_every_unit_reads_the_same_from_one_parse(monkeypatch):

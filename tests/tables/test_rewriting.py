@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import bayesharvest as bh
+from bayesharvest.tables.headings.words import heading
 from bayesharvest.tables.inspection import clean_columns
-from bayesharvest.tables.words import heading
 
 YEARS = 8
 SPLITS = [

@@ -10,7 +10,8 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from bayesharvest import InputError, tables
-from bayesharvest.tables import limits, read_catch, read_yearly
+from bayesharvest.tables import read_catch, read_yearly
+from bayesharvest.tables.cells import limits
 
 ROWS = "2011,71,820 / 2012,79,960 / 2013,88,1105"
 CLEAN = f"year,catch,effort / {ROWS}"

@@ -8,7 +8,8 @@ from numpy.testing import assert_array_equal
 from openpyxl import Workbook
 
 from bayesharvest import InputError
-from bayesharvest.tables import limits, read_catch, read_harvest, read_matrix
+from bayesharvest.tables import read_catch, read_harvest, read_matrix
+from bayesharvest.tables.cells import limits
 
 CATCH = [["year", "catch", "cpue"], [2011, 71, 1.105], [2012, 79, 1.234]]
 

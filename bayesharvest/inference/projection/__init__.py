@@ -1,0 +1,1 @@
+"""What a fit hands to the simulator: its dynamics, harvesting and monitoring."""

@@ -1,0 +1,1 @@
+"""The request for advice, the search for the best procedure, and its result."""

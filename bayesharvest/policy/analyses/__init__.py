@@ -1,0 +1,1 @@
+"""Stand-alone analyses: prescribed take, fixed escapement and the value of information."""

@@ -1,0 +1,1 @@
+"""Closed-loop simulation of management procedures, and its performance measures."""

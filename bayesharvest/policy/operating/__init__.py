@@ -1,0 +1,1 @@
+"""The operating model: true dynamics, observation error and implementation error."""

@@ -1,0 +1,1 @@
+"""The management procedure, from data to an estimate to a quota, and saved plans."""

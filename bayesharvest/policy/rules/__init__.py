@@ -1,0 +1,1 @@
+"""Harvest control rules. Each owns its parameters, its search grid and its wording."""

@@ -1,0 +1,1 @@
+"""The stages of a study: fits, checks, advice and the report."""

@@ -1,0 +1,1 @@
+"""What headings and labels say: words, roles, years, ages and sexes."""

@@ -1,0 +1,1 @@
+"""Find the table on a sheet, and turn it into named columns."""

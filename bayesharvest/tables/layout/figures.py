@@ -1,0 +1,220 @@
+"""A column's cells as checked numbers, with errors that name their place."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import SupportsIndex
+
+import numpy as np
+
+from bayesharvest.errors import InputError
+from bayesharvest.maths import Array
+from bayesharvest.tables.cells.grid import Merged, Uncalculated, listing, quote
+from bayesharvest.tables.cells.limits import MAX_NUMBER
+from bayesharvest.tables.cells.numerals import (
+    are_plain,
+    decimal_shown,
+    is_ambiguous,
+    is_missing,
+    is_number,
+    parse_number,
+)
+from bayesharvest.tables.headings.years import spans
+from bayesharvest.tables.layout.arithmetic import slips
+from bayesharvest.tables.layout.columns import Column
+from bayesharvest.tables.options import (
+    ReadOptions,
+)
+
+_DECIMAL_OPTION = "Say which with --decimal . or --decimal , (decimal= in Python)."
+_MISSING_CODES = (-999, -9999, -99999)
+
+
+@dataclass(eq=False)
+class Figures:
+    """``marks`` gives the decimal marks that the whole file's cells prove."""
+
+    source: str
+    notes: list[str]
+    options: ReadOptions
+    marks: Callable[[], set[str]] = set
+    comma_separated: bool = False
+
+    def error(self, column: Column, position: SupportsIndex, cause: str) -> InputError:
+        """An error that names the file, the row and the column."""
+        return InputError(f"{self.source}, {column.place(position)}: {cause}")
+
+    def question(self, column: Column, cause: str) -> InputError:
+        """An error about a whole column."""
+        return InputError(f"{self.source}, column {quote(column.header)}: {cause}")
+
+    def note(self, text: str) -> None:
+        """Tell the user of something skipped or assumed."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def glance(self, column: Column) -> Array:
+        """A column's numbers for weighing what it is. Nothing is noted, and a fault is NaN."""
+        if column.parts:
+            return np.sum([self.glance(part) for part in column.parts], axis=0)
+        if self.options.get("decimal") != "," and are_plain(column.cells):
+            return np.array([float(cell or "nan") for cell in column.cells])
+        notes = len(self.notes)
+        try:
+            decimal = self._decimal(column)
+        except InputError:
+            decimal = "."
+        del self.notes[notes:]
+        values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=float)
+        values[np.abs(values) > MAX_NUMBER] = np.nan
+        return values
+
+    def numbers(self, column: Column, *, signed: bool = False, shares: bool = False) -> Array:
+        """A column as floats, with NaN where missing. ``shares`` lets 45% stand for 0.45."""
+        if column.parts:
+            parts = [self.numbers(part, signed=signed, shares=shares) for part in column.parts]
+            partly = np.isnan(parts).any(axis=0) & ~np.isnan(parts).all(axis=0)
+            if partly.any():
+                rows = listing(column.rows[n] for n in np.flatnonzero(partly))
+                self.note(
+                    f"A part of {quote(column.header)} is blank in row {rows}, so the sum is "
+                    "missing there. Write 0 where there was none."
+                )
+            return _rounded(np.sum(parts, axis=0))
+        if self.options.get("decimal") != "," and are_plain(column.cells):
+            decimal, values = ".", np.array([float(cell or "nan") for cell in column.cells])
+        else:
+            decimal = self._decimal(column)
+            values = self._checked(column, decimal, signed, shares)
+        if shares and any(cell.endswith("%") for cell in column.cells):
+            self._require_all_percentages(column)
+        if not _agrees_with_totals(column, decimal):
+            given = listing(filter(None, column.totals))
+            self.note(
+                f"The total given for {quote(column.header)} is {given}, but its values add up "
+                f"to {np.nansum(values):,.10g}. Check for a missing or mistyped row."
+            )
+        return values + 0.0 if column.factor == 1 else _rounded(values * column.factor)  # no -0
+
+    def _checked(self, column: Column, decimal: str, signed: bool, shares: bool) -> Array:
+        values = np.full(len(column.cells), np.nan)
+        for position, cell in enumerate(column.cells):
+            if not is_missing(cell):
+                value = parse_number(cell, decimal)
+                if cause := _fault(cell, value, signed, shares):
+                    raise self.error(column, position, cause)
+                values[position] = value
+        return values
+
+    def _require_all_percentages(self, column: Column) -> None:
+        for position, cell in enumerate(column.cells):
+            if not (cell.endswith("%") or is_missing(cell) or cell == "0"):
+                cause = f"{quote(cell)} has no % sign, but others in its column do."
+                raise self.error(column, position, cause)
+        self.note(f"Percentages in {quote(column.header)} were read as shares: 45% is 0.45.")
+
+    def _decimal(self, column: Column) -> str:
+        """A column's decimal mark: as given, or as its own cells or the file's others show."""
+        if given := self.options.get("decimal"):
+            return given
+        text = "".join(column.cells)
+        if "," not in text and "." not in text:
+            return "."
+        shown = [decimal_shown(cell) for cell in column.cells]
+        marks = {mark for mark in shown if mark}
+        if len(marks) > 1:
+            odd = shown.index(min(".,", key=shown.count))
+            cause = "has another decimal mark than the rest of its column. Write them all alike."
+            raise self.error(column, odd, f"{quote(column.cells[odd])} {cause}")
+        doubtful = [position for position, cell in enumerate(column.cells) if is_ambiguous(cell)]
+        if not doubtful:
+            return marks.pop() if marks else "."
+        cell = column.cells[doubtful[0]]
+        if marks:
+            mark = marks.pop()
+            proofs = [text for text, proved in zip(column.cells, shown, strict=True) if proved]
+            # One slip, such as 1,10 for 1,100, must not turn a column of thousands into units.
+            if not (mark == "," and len(proofs) == 1 < len(doubtful) and proofs[0][0] != "0"):
+                return mark
+        elif len(fits := self._fitting_marks(column, cell)) == 1:
+            mark = fits[0]
+            if mark not in cell:
+                self.note(
+                    f"Read {quote(cell)} and its like in {quote(column.header)} as thousands."
+                )
+            return mark
+        whole, fraction = cell.replace(",", ".").split(".")
+        raise self.error(
+            column,
+            doubtful[0],
+            f"{quote(cell)} could be {whole}{fraction} or a little over {whole}, and nothing in "
+            f"the file settles it. {_DECIMAL_OPTION}",
+        )
+
+    def _fitting_marks(self, column: Column, cell: str) -> list[str]:
+        """The decimal marks that the rest of the file allows, for a column that shows none."""
+        by_total = [mark for mark in ".," if _agrees_with_totals(column, mark)]
+        if len(by_total) == 1:
+            return by_total
+        if self.comma_separated and ("," not in self.marks() or "." in cell):
+            return [".", ","] if self.marks() == {","} else ["."]
+        return sorted(self.marks())
+
+    def require_unique(self, column: Column, labels: Iterable[str]) -> None:
+        """Refuse two rows with the same label, such as ``year 1990``."""
+        seen: dict[str, int] = {}
+        for position, label in enumerate(labels):
+            if seen.setdefault(label, position) != position:
+                first = column.place(seen[label])
+                raise self.error(column, position, f"{label} is repeated; it is also in {first}.")
+
+    def note_series(self, name: str, years: Array, values: Array) -> None:
+        """Say in which years a series has no value, or one that looks like a slip."""
+        if np.isnan(values).any():
+            self.note(f"{quote(name)} is missing, not zero, in {spans(years[np.isnan(values)])}.")
+        self.note_slips(name, years, values)
+
+    def note_slips(self, name: str, years: Array, values: Array) -> None:
+        for position in slips(values):
+            self.note(
+                f"{quote(name)} is {values[position]:,.10g} in {years[position]}, about a factor "
+                "of ten or more from the years around it. Check for a slipped digit."
+            )
+
+
+def _rounded(values: Array) -> Array:
+    """Without the error of binary arithmetic, which would make 8.2 thousand no whole number."""
+    return np.array([float(f"{value:.14g}") for value in values.tolist()]) + 0.0
+
+
+def _fault(cell: str, value: float | None, signed: bool, shares: bool) -> str | None:
+    """Why a cell that is not missing cannot be used, if it cannot."""
+    if isinstance(cell, Uncalculated):
+        return cell.cause()
+    if isinstance(cell, Merged):
+        return f"{quote(cell)} is merged over several cells. Give each cell its own number."
+    if value is None and cell[0] in "<>≤≥":
+        return f"{quote(cell)} is a bound, not a number. Give the value, or leave the cell blank."
+    if value is None and is_number(cell):
+        return f"{quote(cell)} does not have the decimal mark that was given. {_DECIMAL_OPTION}"
+    if value is None:
+        return f"{quote(cell)} is not a number. Give a number, or leave the cell blank if missing."
+    if cell.endswith("%") and not shares:
+        return f"{quote(cell)} is a percentage, where an amount is needed."
+    if abs(value) > MAX_NUMBER:
+        return f"{quote(cell)} is too large: the limit is {MAX_NUMBER:g}."
+    if value < 0 and not signed:
+        return f"{quote(cell)} is negative. If the value is missing, leave the cell blank."
+    if value in _MISSING_CODES:
+        return f"{quote(cell)} looks like a code for a missing value. Leave the cell blank."
+    return None
+
+
+def _agrees_with_totals(column: Column, decimal: str) -> bool:
+    """Whether a column adds up to its grand total or to its subtotals, if it has any."""
+    totals = [total for cell in column.totals if (total := parse_number(cell, decimal)) is not None]
+    if not totals:
+        return True
+    values = np.array([parse_number(cell, decimal) or 0.0 for cell in column.cells])
+    # Printed figures are rounded, so their printed total may be off in its last digit.
+    slack = 0.002 * abs(values.sum()) if np.any(values % 1) else 0.0
+    return any(abs(total - values.sum()) <= slack for total in (*totals, sum(totals)))
