@@ -23,10 +23,10 @@ from bayesharvest.messages import (
     Message,
     as_message,
     as_table_note,
-    from_old_wording,
     has_code,
     said_once,
 )
+from bayesharvest.old_wording import from_old_wording
 
 if TYPE_CHECKING:
     import pandas as pd
