@@ -13,7 +13,7 @@ from bayesharvest.cli.shared import (
 )
 from bayesharvest.errors import InputError
 from bayesharvest.inference import load
-from bayesharvest.matrix.equations import MORTALITY_FORMS
+from bayesharvest.matrix.equations import FEMALE_SHARE, MORTALITY_FORMS
 from bayesharvest.matrix.reading import read_structured
 from bayesharvest.tables import read_matrix
 
@@ -39,7 +39,12 @@ def configure(parser: ArgumentParser) -> None:
     add("--threshold", type=float, metavar="H", help="the harvest rate that is compensated")
     add("--timing", choices=("before", "after"), help="harvest before or after natural deaths")
     add("--census", choices=("pre", "post"), help="a census before or after breeding")
-    add("--female-share", type=float, metavar="P", help="of the young in a litter (default 0.5)")
+    add(
+        "--female-share",
+        type=float,
+        metavar="P",
+        help=f"of the young in a litter (default {FEMALE_SHARE})",
+    )
     add("--newborn", action="append", metavar="STAGE", help="a stage whose row is births")
     add(
         "--separate-estimates",
@@ -58,7 +63,8 @@ def run(arguments: Namespace) -> Answer:
         options[name] = _by_class(name, getattr(arguments, name))
     mortality = arguments.mortality
     options["mortality"] = load(mortality) if str(mortality).endswith(".nc") else mortality
-    options["shared_estimates"] = False if arguments.separate_estimates else None
+    if arguments.separate_estimates:
+        options["shared_estimates"] = False
     if arguments.dispersal is not None:
         try:
             options["dispersal"] = float(arguments.dispersal)
@@ -73,6 +79,7 @@ def run(arguments: Namespace) -> Answer:
 
 
 def _by_class(name: str, text: str | None) -> Any:
+    """One number, or numbers by class from ``NAME=NUMBER,NAME=NUMBER``."""
     if text is None:
         return None
     parts = [part.rpartition("=") for part in text.split(",")]

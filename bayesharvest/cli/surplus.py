@@ -23,8 +23,10 @@ from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.data import missing_catches
 from bayesharvest.surplus.equations import CURVES
 from bayesharvest.surplus.findings import findings, line_notes, territory_table
+from bayesharvest.surplus.forecast import ICES_PERCENTILE
 from bayesharvest.surplus.priors import RESILIENCE
 from bayesharvest.tables import (
+    CatchTable,
     guess_kind,
     read_catch,
     read_covariates,
@@ -56,7 +58,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--dynamics",
         choices=("equilibrium", *DYNAMICS),
-        help="default state-space, or observation with --method point",
+        help=f"default {DynamicSurplus.dynamics}, or observation with --method point",
     )
     add("--index", type=Path, metavar="FILE", help="abundance indices, joined by year")
     add("--errors", type=Path, metavar="FILE", help="standard errors of the log indices")
@@ -69,9 +71,9 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--resilience", metavar="CLASS", help=f"a prior on r: {', '.join(RESILIENCE)}")
     add("--indices", metavar="NAMES", help="the indices to fit; 'effort' is catch per effort")
-    some: dict[str, Any] = {"nargs": "?", "const": True, "metavar": "NAMES"}
-    add("--drift", **some, help="a trend in the catchability of all indices, or of these")
-    add("--hyperstability", **some, help="all indices, or these, follow a power of biomass")
+    all_or_named: dict[str, Any] = {"nargs": "?", "const": True, "metavar": "NAMES"}
+    add("--drift", **all_or_named, help="a trend in the catchability of all indices, or of these")
+    add("--hyperstability", **all_or_named, help="all indices, or these, follow a power of biomass")
     add("--catch-sd", type=float, metavar="SD", help="the error in the log of a catch")
     add(
         "--timing",
@@ -85,7 +87,10 @@ def configure(parser: ArgumentParser) -> None:
     add("--kobe", nargs="?", const=True, metavar="CATCHES", help="the Kobe II matrix, as 0,200,400")
     add("--interim", metavar="CATCHES", help="the catches already decided for the next years")
     add(
-        "--percentile", type=float, metavar="P", help="the catch at this percentile of F_MSY's (35)"
+        "--percentile",
+        type=float,
+        metavar="P",
+        help=f"the catch at this percentile of F_MSY's ({ICES_PERCENTILE})",
     )
 
     add = parser.add_argument_group("equilibrium curves").add_argument
@@ -97,7 +102,7 @@ def configure(parser: ArgumentParser) -> None:
         action="store_true",
         help="pool territories (a territory column implies it)",
     )
-    add("--screen", **some, help="only correlate effort indicators: all columns, or these")
+    add("--screen", **all_or_named, help="only correlate effort indicators: all columns, or these")
     add("--control", metavar="NAME", help="the column that --screen partials out (default area)")
     shared.add_fitting_options(parser)
 
@@ -120,13 +125,15 @@ def run(arguments: Namespace) -> shared.Answer:
     fit = shared.run_fit(model, arguments, forecasts)
     details = findings(fit)
     if sections:
-        catches, interim, percentile = request.values()
+        catches, interim, percentile = request["catches"], request["interim"], request["percentile"]
         chances = kobe_matrix(fit, catches, interim=interim).to_dict("records")
         quota = percentile_advice(fit, percentile, interim=interim)
         fit = fit.noting(
             kobe_matrix=chances, percentile_advice={"percentile": percentile, "catch": quota}
         )
-        for listing in sections[0].tables[0 if arguments.kobe else -1 :]:
+        *kobe_tables, percentile_table = sections[0].tables
+        shown = [*kobe_tables, percentile_table] if arguments.kobe else [percentile_table]
+        for listing in shown:
             details += [
                 f"{listing.caption}:",
                 listing.frame.to_string(index=False, float_format=number),
@@ -136,8 +143,11 @@ def run(arguments: Namespace) -> shared.Answer:
     if isinstance(model, TerritorySurplus):
         table = territory_table(fit).to_string(index=False, na_rep="", float_format="{:.2f}".format)
         return replace(shared.fit_answer(fit, table), closing="\n".join(details))
-    answer, gap = shared.fit_answer(fit, *notes, *details, *line_notes(fit)), equilibrium_gap(fit)
-    return replace(answer, warnings=[*answer.warnings, *([gap] if gap else [])])
+    answer = shared.fit_answer(fit, *notes, *details, *line_notes(fit))
+    gap = equilibrium_gap(fit)
+    if gap is None:
+        return answer
+    return replace(answer, warnings=[*answer.warnings, gap])
 
 
 def _model(arguments: Namespace) -> tuple[Any, list[str]]:
@@ -147,8 +157,11 @@ def _model(arguments: Namespace) -> tuple[Any, list[str]]:
     kind: Any = DynamicSurplus
     if arguments.model:
         curve = named(arguments.model, {name: name for name in CURVES}, DynamicSurplus)
-        settings["curve"] = curve if curve in CURVES else curve.__name__
-        kind = kind if curve in CURVES else curve
+        if curve in CURVES:
+            settings["curve"] = curve
+        else:
+            # A user's own model, whose class carries its curve.
+            kind, settings["curve"] = curve, curve.__name__
     if arguments.territories or _has_territories(arguments.file, reading):
         if dynamics in DYNAMICS:
             raise InputError(
@@ -159,26 +172,9 @@ def _model(arguments: Namespace) -> tuple[Any, list[str]]:
         return TerritorySurplus(read_territories(arguments.file, **reading), **settings), []
 
     table = read_catch(arguments.file, **_given(arguments, _ONE_STOCK), **reading)
-    notes = []
+    notes: list[str] = []
     if dynamics is None:
-        point = arguments.method == "point"
-        gaps = (
-            point
-            and (missing_catches(table) < table.years[-1]).any()
-            and not _given(arguments, _DYNAMIC)
-        )
-        if _given(arguments, _EQUILIBRIUM) or gaps:
-            dynamics, why = (
-                "equilibrium",
-                "some years have no catch" if gaps else "of the averaging",
-            )
-            notes.append(f"With no --dynamics, this is an equilibrium curve, because {why}.")
-        elif point:
-            dynamics = "observation"
-            notes.append(
-                "With no --dynamics, the point method is maximum likelihood with observation "
-                "error. For the classical line, add --dynamics equilibrium."
-            )
+        dynamics, notes = _implied_dynamics(table, arguments)
     if dynamics == "equilibrium":
         _refuse(arguments, (*_DYNAMIC, "errors"), "an equilibrium curve")
         return EquilibriumSurplus(table, **settings, **_given(arguments, _EQUILIBRIUM)), notes
@@ -195,9 +191,30 @@ def _model(arguments: Namespace) -> tuple[Any, list[str]]:
             settings[name] = _timing(value)
         elif name == "covariates":
             settings[name] = read_covariates(value)
+        elif name in ("indices", "drift", "hyperstability"):
+            settings[name] = _names(value)
         else:
-            settings[name] = value if name == "resilience" else _names(value)
-    return kind(table, dynamics=dynamics or "state-space", **settings), notes
+            settings[name] = value
+    if dynamics is not None:
+        settings["dynamics"] = dynamics
+    return kind(table, **settings), notes
+
+
+def _implied_dynamics(table: CatchTable, arguments: Namespace) -> tuple[str | None, list[str]]:
+    """The dynamics that the other options call for, and why. None leaves the model's default."""
+    equilibrium = "With no --dynamics, this is an equilibrium curve, because"
+    point = arguments.method == "point"
+    has_gaps = (missing_catches(table) < table.years[-1]).any()
+    if point and has_gaps and not _given(arguments, _DYNAMIC):
+        return "equilibrium", [f"{equilibrium} some years have no catch."]
+    if _given(arguments, _EQUILIBRIUM):
+        return "equilibrium", [f"{equilibrium} of the averaging."]
+    if point:
+        return "observation", [
+            "With no --dynamics, the point method is maximum likelihood with observation "
+            "error. For the classical line, add --dynamics equilibrium."
+        ]
+    return None, []
 
 
 def _forecast_request(model: Any, arguments: Namespace) -> dict[str, Any]:
@@ -205,7 +222,7 @@ def _forecast_request(model: Any, arguments: Namespace) -> dict[str, Any]:
         _refuse(arguments, _FORECAST, "this fit: a forecast needs a Bayesian dynamic model")
     if not _given(arguments, _FORECAST):
         return {}
-    percentile = 35 if arguments.percentile is None else arguments.percentile
+    percentile = ICES_PERCENTILE if arguments.percentile is None else arguments.percentile
     return {
         "catches": _catches("--kobe", arguments.kobe) or None,
         "interim": _catches("--interim", arguments.interim),
@@ -225,7 +242,8 @@ def _timing(text: str) -> Any:
     try:
         if "=" not in text:
             return float(text)
-        return {name.strip(): float(x) for name, x in (p.rsplit("=", 1) for p in text.split(","))}
+        pairs = [part.rsplit("=", 1) for part in text.split(",")]
+        return {name.strip(): float(share) for name, share in pairs}
     except ValueError:
         raise InputError(
             f"--timing {text}: give a share of the year, as 0.8 or survey=0.8."
@@ -251,12 +269,16 @@ def _screen(arguments: Namespace) -> shared.Answer:
 
 
 def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+    """Those of these options that the user gave."""
+    values = {name: getattr(arguments, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _refuse(arguments: Namespace, names: tuple[str, ...], what: str) -> None:
-    for name in _given(arguments, names):
-        raise InputError(f"--{name.replace('_', '-')} does not apply to {what}.")
+    """Raise an error if any of these options was given."""
+    given = list(_given(arguments, names))
+    if given:
+        raise InputError(f"--{given[0].replace('_', '-')} does not apply to {what}.")
 
 
 def _names(value: Any) -> Any:

@@ -31,6 +31,10 @@ from bayesharvest.tables import YearTable
 #: Errors in counts look like a fast return to the mean, and where process error is small the
 #: counts cannot refute one. A prior that is generous to steep slopes then doubles r.
 DENSITY_PRIOR = Prior.normal(0, 1 / 3)
+KILL_ABOVE_COUNT_REMEDY = (
+    "If only a share of the animals is counted, give it with --detection MEAN:SD. If they were "
+    "counted after the season, say --survey-timing after."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,9 +184,7 @@ class Assumptions(Model):
         refuse(
             self.table,
             np.isin(self.table.years, series.years[series.recorded <= series.harvest]),
-            "the harvest is not less than the abundance. If only a share of the animals is "
-            "counted, give it with --detection MEAN:SD. If they were counted after the "
-            "season, say --survey-timing after.",
+            f"the harvest is not less than the abundance. {KILL_ABOVE_COUNT_REMEDY}",
         )
 
     @property

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.errors import InputError
+from bayesharvest.growth.assumptions import KILL_ABOVE_COUNT_REMEDY, Assumptions
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Estimate, Fit
 from bayesharvest.maths import Array
@@ -17,6 +18,41 @@ _NO_DENSITY = (
     "This model has no density dependence, so it has no carrying capacity and no finite MSY. "
     "Its harvest rate holds only near the abundances recorded."
 )
+
+
+def require_possible_harvests(model: Assumptions) -> None:
+    """Refuse counts before the season that lie below the kill by more than error could explain.
+
+    The counts get every benefit of the doubt: a population no larger than its kill, a low
+    detection and a large observation error. They are refused if, even so, their shortfalls are too
+    large (a chi-squared test) or too frequent (a sign test).
+    """
+    if model.exact or model.correlated or model.after or model.substitutes:
+        return
+    series, priors = model.series, model.spec().priors
+    detection = priors["detection"].quantile(0.01) if "detection" in priors else 1.0
+    hunted = series.seen & series.harvest_known & (series.harvest > 0)
+    short = hunted & (series.observed < detection * series.harvest)
+    if not short.any():
+        return
+
+    from scipy.special import bdtrc, chdtrc
+
+    variance = np.diag(series.covariance) + series.chance
+    if "observation_sigma" in priors:
+        variance = variance + priors["observation_sigma"].quantile(0.975) ** 2
+    shortfall = np.log(detection * series.harvest[short] / series.positive[short])
+    chi_squared = shortfall**2 / variance[short]
+    too_large = chdtrc(short.sum(), chi_squared.sum()) < 0.001
+    too_frequent = bdtrc(short.sum() - 1, hunted.sum(), 0.5) < 0.01
+    if too_large or too_frequent:
+        worst = np.flatnonzero(short)[chi_squared.argmax()]
+        raise InputError(
+            f"{model.table.source}, year {series.years[worst]}: the harvest of "
+            f"{number(series.harvest[worst])} is above the count before it, "
+            f"{number(series.observed[worst])}. That is so in {short.sum()} of {hunted.sum()} "
+            f"years, which errors in the counts cannot explain. {KILL_ABOVE_COUNT_REMEDY}"
+        )
 
 
 def probabilities(model: Assumptions, fit: Fit) -> dict[str, float]:

@@ -14,6 +14,8 @@ from bayesharvest.inference.curves import RickerCurve
 from bayesharvest.maths import Array
 
 _PARAMETER_DRAWS, _FUTURES = 500, 200_000
+#: The default horizon of a risk of extinction.
+RISK_YEARS = 50
 #: Each year of a risk takes 200,000 steps.
 MOST_YEARS = 2000
 _MOST_STEPS = 50_000_000
@@ -130,7 +132,7 @@ def noisy_growth(
 
 
 def extinction_risk(
-    fit: Fit, below: float, years: int = 50, *, turnover: float = 0.0, seed: int = 1
+    fit: Fit, below: float, years: int = RISK_YEARS, *, turnover: float = 0.0, seed: int = 1
 ) -> Estimate:
     """By year, the chance that the unharvested population has been counted under ``below``.
 
@@ -159,9 +161,9 @@ def extinction_risk(
         dynamics = replace(dynamics, parameters={**dynamics.parameters, **unbounded})
     draws = rng.permutation(dynamics.draws)[:_PARAMETER_DRAWS]
     dynamics = dynamics.take(np.repeat(draws, _FUTURES // len(draws)))
-    record = (
-        np.array(list(dynamics.covariates.values())).T if dynamics.covariates else np.empty((1, 0))
-    )
+    record = np.empty((1, 0))
+    if dynamics.covariates:
+        record = np.array(list(dynamics.covariates.values())).T
     record = record[np.isfinite(record).all(axis=1)]
     if not len(record):
         raise InputError("No year has all of the covariates, so there is none to draw from.")

@@ -55,6 +55,21 @@ class GrowthModel(Assumptions):
             log_abundance=logs if self.latent.all() else logs.rename(year="latent_year")
         )
 
+    def fit(
+        self, method: str = "bayes", *, seed: int = 1, pymc_model: Any = None, **sampling: Any
+    ) -> Fit:
+        """As ``Model.fit``. Counts that could not have supplied the harvests are refused.
+
+        Args:
+            method: ``"bayes"``, or ``"point"`` for least squares.
+            seed: The seed of the random numbers.
+            pymc_model: As in ``Model.fit``.
+            **sampling: The fields of ``Sampling``.
+        """
+        if method == "bayes":
+            caveats.require_possible_harvests(self)
+        return super().fit(method, seed=seed, pymc_model=pymc_model, **sampling)
+
     def point(self) -> Fit:
         return least_squares(self)
 

@@ -12,9 +12,13 @@ from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.maths import Array, Value, maximum, minimum
 
 MORTALITY_FORMS = ("additive", "compensatory", "threshold")
+#: The share of females at birth, where none is given.
+FEMALE_SHARE = 0.5
 
 
-def daughters_per_female(pregnancy: Value, litter_size: Value, female_share: Value = 0.5) -> Value:
+def daughters_per_female(
+    pregnancy: Value, litter_size: Value, female_share: Value = FEMALE_SHARE
+) -> Value:
     """Fecundity m = pregnancy rate × litter size × share of females at birth.
 
     Args:
@@ -41,6 +45,7 @@ def birth_matrix(fecundity: Value, size: int) -> Value:
 def _life_cycle(
     survival: ArrayLike, fecundity: ArrayLike, advance: ArrayLike | None
 ) -> tuple[Array, Array]:
+    """The matrices of survival and of births, from checked rates."""
     surviving, breeding = np.asarray(survival, dtype=float), np.asarray(fecundity, dtype=float)
     size = surviving.shape[-1] if surviving.ndim else 0
     moving = np.ones(size) if advance is None else np.asarray(advance, dtype=float)
@@ -169,7 +174,11 @@ def resilience_class(rate: float) -> str:
         rate: The sustainable harvest rate, between 0 and 1.
     """
     require_number("A sustainable harvest rate", rate, at_least=0, at_most=1)
-    return "low" if rate < 0.1 else "intermediate" if rate <= 0.5 else "high"
+    if rate < 0.1:
+        return "low"
+    if rate <= 0.5:
+        return "intermediate"
+    return "high"
 
 
 def source_sink_equilibrium(

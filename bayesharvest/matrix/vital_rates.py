@@ -16,6 +16,7 @@ from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum
 from bayesharvest.matrix.analysis import vital_rate_sensitivities
 from bayesharvest.matrix.equations import (
+    FEMALE_SHARE,
     birth_matrix,
     daughters_per_female,
     post_breeding_matrix,
@@ -76,7 +77,7 @@ class VitalRates(StagedModel):
 
     table: VitalRateTable
     census: str = "post"
-    female_share: float = 0.5
+    female_share: float = FEMALE_SHARE
     shared_estimates: bool = True
 
     scored_by: ClassVar[str] = "age_class"

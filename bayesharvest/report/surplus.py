@@ -11,6 +11,7 @@ from bayesharvest.surplus import DynamicSurplus, TerritorySurplus, kobe_matrix, 
 from bayesharvest.surplus.caveats import QUADRANTS
 from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.findings import findings, line_notes, territory_table
+from bayesharvest.surplus.forecast import ICES_LIMIT, ICES_PERCENTILE, ICES_TRIGGER
 from bayesharvest.wording import number, probability
 
 _COURTOIS = (
@@ -47,7 +48,8 @@ def section(fit: Fit) -> Section:
             methods=[_LINES, pooled] if fit.method == "bayes" else [_LINES],
             references=[_COURTOIS],
         )
-    caveats = [gap] if (gap := equilibrium_gap(fit)) else []
+    gap = equilibrium_gap(fit)
+    caveats = [gap] if gap else []
     if isinstance(fit.model, DynamicSurplus):
         return _dynamic(fit, sentences, caveats)
     return Section(
@@ -65,7 +67,7 @@ def forecast_section(
     fit: Fit,
     catches: Sequence[float] | None = None,
     interim: Sequence[float] = (),
-    percentile: float = 35,
+    percentile: float = ICES_PERCENTILE,
 ) -> Section:
     """The Kobe II matrix, and the catch at a percentile, as tables of text."""
     import pandas as pd
@@ -77,14 +79,17 @@ def forecast_section(
         frame = chances.pivot(index="catch", columns="year", values=column).map(probability)
         frame = frame.rename(columns=str).rename_axis(index="Catch", columns=None).reset_index()
         tables.append(Listing(f"Kobe II matrix: the chance {words}{after}", frame))
-    shown = sorted({percentile, 50})
-    quotas = [percentile_advice(fit, own, interim=interim) for own in shown]
-    frame = pd.DataFrame({"Percentile": [f"{own:g}" for own in shown], "Catch": quotas})
-    caption = f"The catch of {chances['year'].min()} at F_MSY, tapered below half of B_MSY{after}"
+    percentiles = sorted({percentile, 50})
+    quotas = [percentile_advice(fit, level, interim=interim) for level in percentiles]
+    frame = pd.DataFrame({"Percentile": [f"{level:g}" for level in percentiles], "Catch": quotas})
+    caption = (
+        f"The catch of {chances['year'].min()} at F_MSY, tapered where the median B/B_MSY is under "
+        f"{ICES_TRIGGER:g} and none under {ICES_LIMIT:g}{after}"
+    )
     return Section("Forecast", tables=[*tables, Listing(caption, frame)])
 
 
-def _dynamic(fit: Fit, answer: list[str], caveats: list[str]) -> Section:
+def _dynamic(fit: Fit, answer: list[str], caveats: Sequence[str]) -> Section:
     import pandas as pd
 
     model, tables = fit.model, []

@@ -151,6 +151,16 @@ class Assumptions(Model):
         return bool(np.isnan(self.table.catch[-1]) and np.isfinite(self.series.values[-1]).any())
 
     @property
+    def _last_season(self) -> int:
+        """The position of the last year that has a catch, counted from the end."""
+        return -2 if self.ahead else -1
+
+    @property
+    def _seasons(self) -> int:
+        """How many years have a catch."""
+        return len(self.table.years) - 1 if self.ahead else len(self.table.years)
+
+    @property
     def catch(self) -> Array:
         """Each year's catch, with 0 for one that is still to be taken."""
         return np.nan_to_num(self.table.catch)

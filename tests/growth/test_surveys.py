@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesharvest as bh
+from bayesharvest.growth.caveats import require_possible_harvests
 
 YEARS = np.arange(2000, 2020)
 
@@ -20,6 +21,40 @@ def herd(seed=1, first=400.0):
 
 def counts(seen, taken, **more):
     return bh.YearTable(YEARS, {"abundance": np.asarray(seen, float), "harvest": taken, **more})
+
+
+@pytest.mark.parametrize(
+    ("share", "cv", "options"),
+    [
+        (0.77, 0.1, {}),
+        (0.95, 0.5, {}),
+        (0.77, 0.1, {"observation_error": True}),
+        (0.5, 0.1, {"detection": bh.Prior.beta(0.9, 0.02)}),
+    ],
+)
+def test_counts_below_the_kill_are_refused_before_sampling(share, cv, options):
+    _, taken, _ = herd()
+    table = counts(share * taken, taken, abundance_se=cv * share * taken)
+    with pytest.raises(bh.InputError, match=r"in 20 of 20 years.*--survey-timing after"):
+        bh.Ricker(table, **options).fit()
+    require_possible_harvests(bh.Ricker(table, survey_timing="after"))
+    require_possible_harvests(bh.Ricker(table, detection=bh.Prior.beta(0.3, 0.05)))
+
+
+def test_one_count_far_below_the_kill_is_named():
+    sizes, taken, _ = herd()
+    sizes[7] = taken[7] / 2
+    with pytest.raises(bh.InputError, match=r"year 2007.* 1 of 20 years"):
+        bh.Ricker(counts(sizes, taken, abundance_se=0.1 * sizes)).fit()
+
+
+def test_counts_that_fall_below_a_heavy_kill_by_error_are_accepted():
+    rng, taken, below = np.random.default_rng(1), np.full(len(YEARS), 700.0), 0
+    for _ in range(50):
+        seen = 1000 * rng.lognormal(0, 0.3, len(YEARS))
+        below += (seen < taken).any()
+        require_possible_harvests(bh.Ricker(counts(seen, taken, abundance_se=0.3 * seen)))
+    assert below > 40
 
 
 def test_exact_counts_after_the_season_are_those_before_it():

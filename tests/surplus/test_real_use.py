@@ -169,8 +169,43 @@ def test_the_kobe_matrix_and_percentile_agree_with_a_projection_by_hand():
     assert row["year"] == fit.model.table.years[-1] + 3
     assert row["b_above_bmsy"] == pytest.approx((path[2] > capacity / 2).mean())
     assert row["f_below_fmsy"] == pytest.approx((r / 2 * path[2] > 260).mean())
-    wanted = np.percentile(r / 2 * path[1] * np.minimum(path[1] / (capacity / 4), 1), 35)
+    assert np.median(path[1] / (capacity / 2)) > 0.5
+    wanted = np.percentile(r / 2 * path[1], 35)
     assert bh.percentile_advice(fit, interim=[150]) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("status", [0.0, 0.1, 0.29, 0.31, 0.4, 0.49, 0.51])
+def test_the_ices_rule_tapers_by_the_median_and_closes_below_the_limit(status):
+    fit = fitted("survey_only", dynamics="observation", initial_depletion=1)
+    r, capacity, biomass = fit.draws("r"), fit.draws("K"), fit.draws("biomass")[:, -1]
+    biomass = biomass + r * biomass * (1 - biomass / capacity) - fit.model.table.catch[-1]
+    # Each interim year takes half of the median stock, until a last catch leaves this status.
+    interim = []
+    while True:
+        grown = np.where(biomass > 0, biomass + r * biomass * (1 - biomass / capacity), 0)
+        needed, half = np.median(grown - status * capacity / 2), np.median(biomass) / 2
+        interim.append(min(needed, half) if status else 1e9)
+        biomass = np.where(biomass > interim[-1], np.maximum(grown - interim[-1], 0), 0)
+        if needed <= half or not status:
+            break
+    median = np.median(2 * biomass / capacity)
+    assert median == pytest.approx(status, abs=0.005)
+
+    at_fmsy = np.percentile(r / 2 * biomass, 35)
+    tapered = at_fmsy * min(median / 0.5, 1)
+    assert at_fmsy > 0 or status < 0.29
+    advised = bh.percentile_advice(fit, interim=interim)
+    assert advised == pytest.approx(tapered if status > 0.3 else 0)
+    assert bh.percentile_advice(fit, interim=interim, limit=0) == pytest.approx(tapered)
+    assert bh.percentile_advice(fit, interim=interim, trigger=0) == pytest.approx(at_fmsy)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["cod-farp", "cod-scow"])
+def test_a_collapsed_cod_gets_no_catch(outside, name):
+    fit = bh.DynamicSurplus(bh.read_catch(outside(f"stocks/{name}.csv"))).fit()
+    assert bh.percentile_advice(fit) == 0
+    assert bh.percentile_advice(fit, limit=0) > 0
 
 
 def test_rules_in_the_fits_own_terms(tmp_path, capsys):
