@@ -8,6 +8,7 @@ from typing import Any
 
 from bayesharvest.cli.shared import Answer
 from bayesharvest.inference.saving.codec import plain
+from bayesharvest.messages import Gravity, warning
 from bayesharvest.published import reproduce
 from bayesharvest.tables import read_covariates
 
@@ -22,12 +23,20 @@ def run(arguments: Namespace) -> Answer:
     rows = reproduce(read_covariates(arguments.covariates) if arguments.covariates else None)
     lines = []
     for row in rows:
-        note = f" ({row.note})" if row.note else ""
-        figures = f"published {_shown(row.published)}, computed {_shown(row.computed)}{note}"
+        remark = f" ({row.note})" if row.note else ""
+        figures = f"published {_shown(row.published)}, computed {_shown(row.computed)}{remark}"
         lines += [f"{row.state:<12}{row.name} [{row.source}]", f"{'':<12}{figures}"]
     states = Counter(row.state for row in rows)
     lines.append(", ".join(f"{count} {state}" for state, count in states.items()))
-    failed = [f"'{row.name}' should match, and does not." for row in rows if row.state == "fails"]
+    failed = [
+        warning(
+            "published-figure-missed",
+            f"'{row.name}' should match, and does not.",
+            Gravity.CONTRADICTED,
+        )
+        for row in rows
+        if row.state == "fails"
+    ]
     return Answer("\n".join(lines), {"values": [asdict(row) for row in rows]}, failed)
 
 

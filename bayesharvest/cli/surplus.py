@@ -22,9 +22,9 @@ from bayesharvest.surplus.assumptions import DYNAMICS
 from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.data import missing_catches
 from bayesharvest.surplus.equations import CURVES
-from bayesharvest.surplus.findings import findings, line_notes, territory_table
 from bayesharvest.surplus.forecast import ICES_PERCENTILE
 from bayesharvest.surplus.priors import RESILIENCE
+from bayesharvest.surplus.summary import line_notes, summary_sentences, territory_table
 from bayesharvest.tables import (
     CatchTable,
     guess_kind,
@@ -123,7 +123,7 @@ def run(arguments: Namespace) -> shared.Answer:
         return sections
 
     fit = shared.run_fit(model, arguments, forecasts)
-    details = findings(fit)
+    details = summary_sentences(fit)
     if sections:
         catches, interim, percentile = request["catches"], request["interim"], request["percentile"]
         chances = kobe_matrix(fit, catches, interim=interim).to_dict("records")

@@ -71,10 +71,10 @@ class Competition(TwoSpecies):
 
     def interaction_priors(self, series: Array, pace: float) -> dict[str, Prior]:
         most, priors = np.nanmax(series, axis=1).tolist(), {}
-        for i, own, rival in ((1, *most), (2, *most[::-1])):
+        for i, species_peak, rival_peak in ((1, *most), (2, *most[::-1])):
             priors[f"r_{i}"] = Prior.lognormal(2 * pace + self.harvest[i - 1], 0.8)
-            priors[f"K_{i}"] = Prior.lognormal(1.3 * own, 0.7)
-            priors[f"competition_{i}"] = Prior.half_normal(1.5 * own / rival)
+            priors[f"K_{i}"] = Prior.lognormal(1.3 * species_peak, 0.7)
+            priors[f"competition_{i}"] = Prior.half_normal(1.5 * species_peak / rival_peak)
         return priors
 
     def spec(self) -> Spec:
@@ -96,6 +96,7 @@ class Competition(TwoSpecies):
         return {f"mean_{i}": float(np.nanmean(x)) for i, x in enumerate(series, 1)}
 
     def _log_rooms(self, values: Values) -> dict[str, Array]:
+        """The sampler's coordinates: ln(K/(N + α·N_rival)) for each species."""
         known = {**values, **self._means}
         return {f"log_room_{i}": log(known[f"K_{i}"]) - _log_crowd(known, i) for i in (1, 2)}
 
@@ -132,5 +133,7 @@ class Competition(TwoSpecies):
 
     def statistics(self, fit: Fit) -> dict[str, Any]:
         chances = self.outcomes(fit)
-        likeliest = {"outcome": max(chances, key=chances.__getitem__)}
-        return likeliest | ({"outcome_probability": chances} if fit.method == "bayes" else {})
+        statistics: dict[str, Any] = {"outcome": max(chances, key=chances.__getitem__)}
+        if fit.method == "bayes":
+            statistics["outcome_probability"] = chances
+        return statistics

@@ -90,10 +90,10 @@ def predation_growth(
 
 
 def competition_growth(
-    own: Value, rival: Value, growth: Value, capacity: Value, competition: Value
+    abundance: Value, rival: Value, growth: Value, capacity: Value, competition: Value
 ) -> Value:
     """Lotka–Volterra growth for each animal of one competitor: r·(1 − (N + α·N_rival)/K)."""
-    return growth * (1 - (own + competition * rival) / capacity)
+    return growth * (1 - (abundance + competition * rival) / capacity)
 
 
 OUTCOMES = ("either wins", "first wins", "second wins", "coexistence", "neither persists")
@@ -102,8 +102,16 @@ OUTCOMES = ("either wins", "first wins", "second wins", "coexistence", "neither 
 def outcome_index(capacity: Sequence[Value], competition: Sequence[Value]) -> Value:
     """The place in ``OUTCOMES``, from whether each species can grow when rare."""
     first, second = np.maximum(capacity[0], 0), np.maximum(capacity[1], 0)
-    index = 1 * (first > competition[0] * second) + 2 * (second > competition[1] * first)
-    return np.where(first + second > 0, index, 4)
+    first_invades = first > competition[0] * second
+    second_invades = second > competition[1] * first
+    cases = {
+        "neither persists": ~(first + second > 0),
+        "coexistence": first_invades & second_invades,
+        "first wins": first_invades,
+        "second wins": second_invades,
+    }
+    places = [OUTCOMES.index(outcome) for outcome in cases]
+    return np.select(list(cases.values()), places, OUTCOMES.index("either wins"))
 
 
 def competition_outcome(capacity: Sequence[float], competition: Sequence[float]) -> str:

@@ -1,5 +1,6 @@
 """Lotka–Volterra predation and competition, fitted to two series."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from bayesharvest.inference.independent import (
 from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum, sqrt, where
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.tables import YearTable
 
 if TYPE_CHECKING:
@@ -163,7 +165,7 @@ class TwoSpecies(IndependentModel):
         """
         require_whole("years", years, at_least=0, at_most=500)
         draws = {name: x[:, 0] for name, x in self.parameter_draws(fit).items()}
-        every = -(-len(draws["start_1"]) // _PROJECTED_DRAWS)
+        every = math.ceil(len(draws["start_1"]) / _PROJECTED_DRAWS)
         values = {name: x[::every] for name, x in draws.items()} | pair("harvest", self.harvest)
         path = log_path(self.system, values, len(self.years) - 1, self.steps)
         if years:
@@ -176,10 +178,14 @@ class TwoSpecies(IndependentModel):
             return {name: Estimate(x[0], coords=coords) for name, x in animals}
         return {name: Estimate.from_draws(x, coords) for name, x in animals}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         warnings = [
-            "The model has no good or bad years: every departure from its path counts as "
-            "observation error. Use it to describe the interaction, not to judge risk."
+            warning(
+                "no-process-error",
+                "The model has no good or bad years: every departure from its path counts as "
+                "observation error. Use it to describe the interaction, not to judge risk.",
+                Gravity.ASSUMED,
+            )
         ]
         middle = {name: np.median(x) for name, x in self.parameter_draws(fit).items()}
         values, span = middle | pair("harvest", self.harvest), len(self.years) - 1
@@ -187,15 +193,22 @@ class TwoSpecies(IndependentModel):
             path, finer = (log_path(self.system, values, span, self.steps * k) for k in (1, 4))
         if not np.abs(path - finer).max() < 0.02:
             warnings.append(
-                f"The populations change too fast for {self.steps} steps a year, so the estimates "
-                f"may be biased. Fit again with steps={4 * self.steps}."
+                warning(
+                    "steps-too-coarse",
+                    f"The populations change too fast for {self.steps} steps a year, so the "
+                    f"estimates may be biased. Fit again with steps={4 * self.steps}.",
+                )
             )
         for name, fitted in zip(self.names, path.T, strict=True):
             counts = np.log(self.table.at(name, self.years))
             if np.nanmean((counts - fitted) ** 2) > 0.5 * np.nanvar(counts):
                 warnings.append(
-                    f"The fitted path explains under half of the variation in '{name}', so this "
-                    "model may not describe it."
+                    warning(
+                        "path-fits-poorly",
+                        f"The fitted path explains under half of the variation in '{name}', so "
+                        "this model may not describe it.",
+                        Gravity.CONTRADICTED,
+                    )
                 )
         return warnings
 

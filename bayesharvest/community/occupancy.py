@@ -20,6 +20,7 @@ from bayesharvest.inference.independent import (
 from bayesharvest.inference.likelihoods import BINOMIAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.tables.readers.field_records import PresenceTable
 
 if TYPE_CHECKING:
@@ -127,15 +128,22 @@ class Occupancy(IndependentModel):
             return {}
         return {"probability_of_persistence": (fit.draws("equilibrium_occupancy") > 0).mean()}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         warnings = [
-            "Every occupied patch is taken to be detected. Missed animals inflate both rates."
+            warning(
+                "perfect-detection-assumed",
+                "Every occupied patch is taken to be detected. Missed animals inflate both rates.",
+            )
         ]
         counts = self._changes[1]
         if min(counts["colonised"].sum(), counts["lost"].sum()) < 5:
             warnings.append(
-                f"Only {counts['colonised'].sum():.0f} colonisations and "
-                f"{counts['lost'].sum():.0f} extinctions were seen, so the rates are uncertain "
-                "and sensitive to their priors."
+                warning(
+                    "too-few-data",
+                    f"Only {counts['colonised'].sum():.0f} colonisations and "
+                    f"{counts['lost'].sum():.0f} extinctions were seen, so the rates are uncertain "
+                    "and sensitive to their priors.",
+                    Gravity.IMPRECISE,
+                )
             )
         return warnings

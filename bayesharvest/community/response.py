@@ -18,6 +18,7 @@ from bayesharvest.inference.independent import (
 from bayesharvest.inference.likelihoods import BETA_BINOMIAL, BINOMIAL, LOGNORMAL, NEGATIVE_BINOMIAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, exp, expm1, log, maximum, minimum
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables.readers.field_records import KillTable
 
 if TYPE_CHECKING:
@@ -34,9 +35,13 @@ _DEPLETION_STEPS = 12
 
 
 def _share_killed(values: Values, form: str, depletion: bool) -> Value:
+    """The expected share of the prey offered in a trial that is killed."""
+
     def risk(prey: Value, values: Values) -> Value:
-        each = predation_risk(prey, values["attack_rate"], values.get("handling_time"), form)
-        return each * values["exposure"]
+        per_predator = predation_risk(
+            prey, values["attack_rate"], values.get("handling_time"), form
+        )
+        return per_predator * values["exposure"]
 
     share = risk(values["prey"], values)
     if depletion:
@@ -103,8 +108,12 @@ class FunctionalResponse(IndependentModel):
 
     @property
     def title(self) -> str:
-        extras = ["overdispersed"] * self.overdispersed + ["with depletion"] * self.depletion
-        return ", ".join([f"Type {self.form} functional response", *extras])
+        parts = [f"Type {self.form} functional response"]
+        if self.overdispersed:
+            parts.append("overdispersed")
+        if self.depletion:
+            parts.append("with depletion")
+        return ", ".join(parts)
 
     @property
     def headlines(self) -> tuple[str, ...]:
@@ -113,10 +122,11 @@ class FunctionalResponse(IndependentModel):
     @property
     def errors(self) -> str:
         """The distribution of the kills."""
-        trials = "beta_binomial" if self.overdispersed else "binomial"
-        return {"trials": trials, "counts": "negative_binomial", "rates": "lognormal"}[
-            self.table.kind
-        ]
+        if self.table.kind == "counts":
+            return "negative_binomial"
+        if self.table.kind == "rates":
+            return "lognormal"
+        return "beta_binomial" if self.overdispersed else "binomial"
 
     def specify(self) -> Spec:
         prey, kills, exposure = (self.table.columns[n] for n in ("prey", "kills", "exposure"))
@@ -155,7 +165,7 @@ class FunctionalResponse(IndependentModel):
         with np.errstate(divide="ignore"):
             return {"maximum_kill_rate": 1 / values["handling_time"]}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         if self.table.kind != "trials":
             return []
         middle = {name: np.median(x) for name, x in self.parameter_draws(fit).items()}
@@ -166,12 +176,18 @@ class FunctionalResponse(IndependentModel):
         warnings = []
         if not self.overdispersed and dispersion > 1 + 2 * np.sqrt(2 / len(prey)):
             warnings.append(
-                f"Kills vary {dispersion:.1f} times as much as binomial trials would, so the "
-                "intervals are too narrow. Try another form, or overdispersed=True."
+                warning(
+                    "overdispersed-kills",
+                    f"Kills vary {dispersion:.1f} times as much as binomial trials would, so the "
+                    "intervals are too narrow. Try another form, or overdispersed=True.",
+                )
             )
         if not self.depletion and share.max() > 0.3:
             warnings.append(
-                "Killed prey are taken to be replaced. If they were not, the attack rate is too "
-                "low: use depletion=True."
+                warning(
+                    "prey-replacement-assumed",
+                    "Killed prey are taken to be replaced. If they were not, the attack rate is "
+                    "too low: use depletion=True.",
+                )
             )
         return warnings

@@ -25,6 +25,7 @@ from bayesharvest.growth.curves import (
     Ricker,
     ThetaRicker,
 )
+from bayesharvest.growth.custom import growth_model
 from bayesharvest.growth.dynamics import next_count, ricker_dynamics
 from bayesharvest.growth.extinction import (
     birth_death,
@@ -33,7 +34,6 @@ from bayesharvest.growth.extinction import (
     noisy_growth,
     stochastic_log_growth,
 )
-from bayesharvest.growth.own import growth_model
 from bayesharvest.growth.stock import ReconstructedStock
 
 __all__ = [

@@ -38,15 +38,8 @@ KILL_ABOVE_COUNT_REMEDY = (
 
 
 @dataclass(frozen=True, eq=False)
-class Assumptions(Model):
+class GrowthAssumptions(Model):
     """N[t] = S[t−1]·exp(g(S) + Σ effect·Z[t] + ε[t]), where S = N − H and ε ~ Normal(0, σ²).
-
-    ``ceiling`` is the most animals that a projection may reach. It never affects the fit.
-
-    ``survey_timing`` says whether the counts come ``"before"`` or ``"after"`` each year's harvest.
-    ``detection`` is a prior on the share of the animals that is counted. With it and no standard
-    errors, or with any count of 0, the counts have Poisson error too. A missing harvest is imputed
-    at the usual rate, or with ``impute_harvest=False`` the series starts afresh after it.
 
     Args:
         counts: A table from ``read_counts``, or the fit of a reconstruction.
@@ -84,7 +77,7 @@ class Assumptions(Model):
     r_label: ClassVar[str] = "Intrinsic growth rate r"
     #: Whether r is the log growth of a tiny population, so that covariates add to it.
     has_intercept: ClassVar[bool] = False
-    #: Why else MSY may be infinite than that growth does not slow.
+    #: Why MSY may be infinite, for a curve that has more reasons than a lack of density dependence.
     peakless: ClassVar[str | None] = None
 
     def __post_init__(self) -> None:
@@ -114,17 +107,16 @@ class Assumptions(Model):
         if self.ceiling is not None:
             require_number("The ceiling", self.ceiling, at_least=np.nanmax(self.series.recorded))
         for name, prior in self.spec().priors.items():
-            if (
-                prior.is_fixed
-                and prior.parameters[0] == 0
-                and name.endswith(("sigma", "theta", "K"))
-            ):
+            must_be_positive = name.endswith(("sigma", "theta", "K"))
+            if must_be_positive and prior.is_fixed and prior.parameters[0] == 0:
                 raise InputError(f"{name} cannot be fixed at 0.")
 
     def _require_survey(self) -> None:
+        """Check the timing and detection of the counts against each other and the table."""
         require_choice("survey timing", self.survey_timing, ("before", "after"))
         priors = dict(self.priors)
-        if (given := priors.pop("detection", self.detection)) is not None:
+        given = priors.pop("detection", self.detection)
+        if given is not None:
             prior = Prior.parse(given, share=True).require_within("Detection", 0, 1)
             require_number("Detection", prior.quantile(0.5), above=0)
             object.__setattr__(self, "detection", prior)
@@ -147,11 +139,8 @@ class Assumptions(Model):
                 "Counts with zeros or a detection cannot be exact: leave observation_error out."
             )
         columns = self.table.columns
-        if (
-            self.after
-            and np.isnan(columns.get("harvest", [0])[-1])
-            and columns["abundance"][-1] >= 0
-        ):
+        last_harvest_blank = "harvest" in columns and np.isnan(columns["harvest"][-1])
+        if self.after and last_harvest_blank and columns["abundance"][-1] >= 0:
             raise InputError(
                 f"{self.table.source}: the count of {self.table.years[-1]} follows that year's "
                 "season, so its harvest is needed. Write 0 if nothing was taken."
@@ -159,6 +148,7 @@ class Assumptions(Model):
 
     @property
     def after(self) -> bool:
+        """Whether the counts follow each year's harvest."""
         return self.survey_timing == "after"
 
     @property
@@ -195,8 +185,9 @@ class Assumptions(Model):
 
     @property
     def title(self) -> str:
-        names = ", ".join(self.covariates.columns) if self.covariates else ""
-        return f"{self.name} growth" + (f" with {names}" if names else "")
+        if self.covariates and self.covariates.columns:
+            return f"{self.name} growth with {', '.join(self.covariates.columns)}"
+        return f"{self.name} growth"
 
     @property
     def capacity(self) -> str:
@@ -229,8 +220,8 @@ class Assumptions(Model):
     @property
     def exact(self) -> bool:
         """Whether the abundances are taken to have no error."""
-        erring = self.correlated or self.has_standard_errors or self.observation_error
-        return not (erring or self.sampled)
+        has_errors = self.correlated or self.has_standard_errors or self.observation_error
+        return not (has_errors or self.sampled)
 
     @property
     def observed_name(self) -> str:
@@ -243,15 +234,19 @@ class Assumptions(Model):
         counts = table.at("abundance", years)
         detected = float(self.detection.quantile(0.5)) if self.detection else 1.0
         recorded = np.where(counts == 0, NONE_SEEN, counts) / detected
-        given = table.at("harvest", years) if "harvest" in table.columns else np.zeros(len(years))
-        harvest, doubt = given, np.zeros(len(years))
+        given_harvest = (
+            table.at("harvest", years) if "harvest" in table.columns else np.zeros(len(years))
+        )
+        harvest, imputation_variance = given_harvest, np.zeros(len(years))
         if self.impute_harvest:
-            harvest, doubt = with_imputed(recorded, given, self.after)
+            harvest, imputation_variance = with_imputed(recorded, given_harvest, self.after)
         harvest = np.nan_to_num(harvest)
-        recorded = recorded + harvest * self.after
-        offset = 0 * harvest if self.correlated or (self.after and not self.exact) else harvest
-        own = recorded - (harvest - offset) if self.correlated or self.exact else counts
-        observed = self.substitutes.get(self.observed_name, own)
+        if self.after:
+            recorded = recorded + harvest
+        observes_escapement = self.correlated or (self.after and not self.exact)
+        offset = 0 * harvest if observes_escapement else harvest
+        as_given = recorded - (harvest - offset) if self.correlated or self.exact else counts
+        observed = self.substitutes.get(self.observed_name, as_given)
         bias, scaling, covariance = 0 * harvest, 0 * harvest, np.diag(0 * harvest)
         if self.correlated:
             bias, scaling, covariance = cast(ReconstructedStock, table).errors()
@@ -264,16 +259,19 @@ class Assumptions(Model):
             observed=np.where(np.isin(years, self.hidden), np.nan, observed),
             offset=offset,
             harvest=harvest,
-            harvest_known=~np.isnan(given),
+            harvest_known=~np.isnan(given_harvest),
             bias=bias,
             scaling=scaling,
             covariance=covariance,
             records=records,
             covariates=covariates,
             lag=getattr(self, "lag", 0),
-            # An unknown kill blurs the step into a count that follows it, or else the next step.
-            doubt=doubt if self.after else np.roll(doubt, 1),
-            imputed=doubt > 0,
+            # An imputed kill adds variance to the growth into a count that follows it, and where
+            # counts come first, to the growth into the next year.
+            imputation_variance=imputation_variance
+            if self.after
+            else np.roll(imputation_variance, 1),
+            imputed=imputation_variance > 0,
             detected=detected,
             sampled=self.sampled,
         )
@@ -302,8 +300,10 @@ class Assumptions(Model):
         data = process_data(series) | {"guess": series.guess}
         if self.exact:
             data |= basis_data(self.curve, series)
+        elif self.correlated:
+            data |= chain_data(series)
         else:
-            data |= chain_data(series) if self.correlated else smoother_data(series)
+            data |= smoother_data(series)
         if "padding" in data:
             data["latent"] = self.latent
         names = list(series.records)

@@ -177,15 +177,17 @@ def lagged_behaviour(r: float, lag: int) -> str:
     if require_number("r", r, above=0) <= cycles:
         return "smooth" if r <= overshoots else "damped"
     values, steps = RickerCurve.textbook(r, 1.0), 20_000
-    logs, nudge, stretch = [-0.1] * (lag + 1), [1.0] * (lag + 1), 0.0
+    logs, perturbation, log_divergence = [-0.1] * (lag + 1), [1.0] * (lag + 1), 0.0
     for year in range(2 * steps):
         crowd = math.exp(min(logs[0], 300.0))
         logs = [*logs[1:], logs[-1] + RickerCurve.log_growth(crowd, values)]
-        nudge = [*nudge[1:], nudge[-1] - r * crowd * nudge[0]]
-        size = math.hypot(*nudge) or 1e-300
-        nudge = [part / size for part in nudge]
-        stretch += math.log(size) * (year >= steps)
-    return "chaos" if stretch / steps > 0.005 else "cycles"
+        perturbation = [*perturbation[1:], perturbation[-1] - r * crowd * perturbation[0]]
+        size = math.hypot(*perturbation) or 1e-300
+        perturbation = [part / size for part in perturbation]
+        # The first half of the run lets the trajectory settle.
+        if year >= steps:
+            log_divergence += math.log(size)
+    return "chaos" if log_divergence / steps > 0.005 else "cycles"
 
 
 def peak_yield(model: str, r: float, capacity: float, theta: float = 1.0) -> dict[str, float]:
@@ -262,6 +264,7 @@ def birth_pulse(abundance: float, births: float, survival: float) -> dict[str, f
 
 
 def _textbook(model: str, r: float, capacity: float, theta: float = 1.0) -> dict[str, Any]:
+    """The parameters that a curve reads, from checked values of r, K and θ."""
     require_choice("growth curve", model, _REGULATED)
     for what, value in (("r", r), ("The carrying capacity", capacity), ("theta", theta)):
         require_number(what, value, above=0)

@@ -1,4 +1,4 @@
-"""The growth models, one for each form of density dependence. ``Assumptions`` has their fields."""
+"""The growth models, one for each form of density dependence."""
 
 from dataclasses import dataclass, fields, replace
 from typing import Self
@@ -26,13 +26,14 @@ class Exponential(GrowthModel):
         shared = super().reported()
         for name in ("escapement_msy", "harvest_rate_steady", "density_effect"):
             del shared[name]
-        own = {
+        leading = {
             "r": "Mean log growth r",
             "harvest_rate_msy": "Harvest rate that holds the population steady",
             "lambda": "Growth multiplier λ in a median year",
             "variance": "Variance of log growth",
         }
-        return own | shared | own
+        # The first mention of a name sets its place, and the last sets its label.
+        return leading | shared | leading
 
     @property
     def headlines(self) -> tuple[str, ...]:
@@ -44,11 +45,15 @@ class Regulated(GrowthModel):
     """A curve in which growth may depend on density."""
 
     def rivals(self, method: str) -> list[Model]:
-        """A short series suggests density dependence that is not there, and errors do so too."""
+        """The same data without density dependence.
+
+        A short series suggests density dependence that is not there. So do errors in the counts,
+        which a Bayesian rival therefore estimates.
+        """
         shared = {item.name: getattr(self, item.name) for item in fields(GrowthModel)}
         shared["priors"] = {k: prior for k, prior in self.priors.items() if k in _SHARED_PRIORS}
         if self.exact and self.observation_error is None and not hasattr(self.table, "origin"):
-            shared["observation_error"] = method == "bayes" or None
+            shared["observation_error"] = True if method == "bayes" else None
         return [Exponential(**shared)]
 
     def as_saved(self, version: int) -> Self:

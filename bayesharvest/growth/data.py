@@ -10,6 +10,7 @@ from bayesharvest.maths import Array
 from bayesharvest.tables import YearTable
 
 FEWEST_COUNTS = 3
+#: What stands for a count of 0 where its log is needed.
 NONE_SEEN = 0.5
 _LONGEST_GAP = 50
 # A standard error of zero would make the error's covariance singular.
@@ -45,7 +46,8 @@ class Series:
     covariates: Array
     lag: int
     #: The variance that an imputed harvest adds to each year's log growth.
-    doubt: Array
+    imputation_variance: Array
+    #: The years whose harvest is imputed.
     imputed: Array
     #: The prior median of the share of animals that is counted.
     detected: float = 1.0
@@ -60,7 +62,9 @@ class Series:
     @property
     def chance(self) -> Array:
         """Roughly the variance of each log count that comes from its being a count."""
-        return self.sampled / np.where(self.seen, self.positive, 1.0)
+        if not self.sampled:
+            return np.zeros(len(self.years))
+        return 1 / np.where(self.seen, self.positive, 1.0)
 
     @property
     def seen(self) -> Array:
@@ -77,9 +81,9 @@ class Series:
 
     def escapement_known(self, years: int) -> Array:
         """Whether the year so many before each is in the series, with its harvest."""
-        return (np.arange(len(self.years)) >= years) & (self.harvest_known | self.imputed)[
-            self.back(years)
-        ]
+        in_series = np.arange(len(self.years)) >= years
+        has_harvest = self.harvest_known | self.imputed
+        return in_series & has_harvest[self.back(years)]
 
     @property
     def linked(self) -> Array:
@@ -88,10 +92,12 @@ class Series:
 
     @property
     def unknown_lags(self) -> Array:
+        """Years whose growth depends on a lagged escapement that is not known."""
         return self.linked & ~self.escapement_known(1 + self.lag)
 
     @property
     def unknown_covariates(self) -> Array:
+        """The missing covariates that growth depends on, as (year, covariate)."""
         return self.linked[:, np.newaxis] & np.isnan(self.covariates)
 
     @property
@@ -127,6 +133,7 @@ class Series:
 
 
 def _filled_log(abundance: Array, harvest: Array) -> Array:
+    """Log escapement, interpolated over the years without a count."""
     escapement = abundance - harvest
     # A count with error may fall below the harvest.
     logs = np.log(np.where(escapement > 0, escapement, 0.1 * abundance))
@@ -140,14 +147,18 @@ def with_imputed(counted: Array, harvest: Array, after: bool) -> tuple[Array, Ar
     The last year's is not a gap, as it is still to be taken. Three known rates are needed.
     """
     sizes = np.exp(_filled_log(counted, np.zeros(len(counted))))
-    rates = harvest / (sizes + harvest * after)
-    left = np.log1p(-rates[rates < 1])
-    gaps = np.append(np.isnan(harvest[:-1]), False) & (len(left) >= 3)
-    if not gaps.any():
+    before_season = sizes + harvest if after else sizes
+    rates = harvest / before_season
+    log_survival = np.log1p(-rates[rates < 1])
+    gaps = np.append(np.isnan(harvest[:-1]), False)
+    if len(log_survival) < 3 or not gaps.any():
         return harvest, np.zeros(len(harvest))
-    usual = -np.expm1(left.mean())
-    variance = max(left.var(ddof=1) * (1 + 1 / len(left)), _LEAST_ERROR)
-    return np.where(gaps, sizes * usual / (1 - usual * after), harvest), gaps * variance
+    usual_rate = -np.expm1(log_survival.mean())
+    variance = max(log_survival.var(ddof=1) * (1 + 1 / len(log_survival)), _LEAST_ERROR)
+    imputed = sizes * usual_rate
+    if after:
+        imputed = imputed / (1 - usual_rate)
+    return np.where(gaps, imputed, harvest), np.where(gaps, variance, 0.0)
 
 
 def counted_years(counts: YearTable) -> Array:
@@ -188,8 +199,9 @@ def count_covariance(counts: YearTable, years: Array) -> Array:
 def covariate_columns(covariates: YearTable | None, years: Array) -> tuple[dict[str, Array], Array]:
     """Each covariate's whole record, and its standardised values in ``years``."""
     records, columns = {}, [np.empty((len(years), 0))]
-    for name in covariates.columns if covariates else ():
-        assert covariates is not None
+    if covariates is None:
+        return {}, columns[0]
+    for name in covariates.columns:
         values = covariates.at(name, years)
         if len(set(values[1:][np.isfinite(values[1:])])) < 2:
             raise InputError(

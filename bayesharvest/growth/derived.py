@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.process import (
     IMPUTED,
     Values,
@@ -34,7 +34,7 @@ def shaped(draws: "xr.Dataset", values: Array, dim: str | None = None) -> tuple[
     return ("chain", "draw", dim), values.reshape(*sample, -1)
 
 
-def parameters(model: Assumptions, draws: "xr.Dataset") -> dict[str, Any]:
+def parameters(model: GrowthAssumptions, draws: "xr.Dataset") -> dict[str, Any]:
     """The sampled parameters, as the process reads them."""
     names = [
         *model.default_priors(),
@@ -44,23 +44,24 @@ def parameters(model: Assumptions, draws: "xr.Dataset") -> dict[str, Any]:
     return with_curve(model.curve, values, process_data(model.series))
 
 
-def quantities(model: Assumptions, values: Values) -> dict[str, Array]:
+def quantities(model: GrowthAssumptions, values: Values) -> dict[str, Array]:
     """What is reported of the growth curve, in the data's own units."""
     curve, series = model.curve, model.series
-    typical, found = values["typical"], reference_points(curve, values)
-    found[model.capacity] = found.pop("K")
-    found["harvest_rate_steady"] = steady_harvest_rate(curve.log_growth(typical, values))
+    typical, results = values["typical"], reference_points(curve, values)
+    results[model.capacity] = results.pop("K")
+    results["harvest_rate_steady"] = steady_harvest_rate(curve.log_growth(typical, values))
     if model.regulated:
-        found["density_effect"] = curve.slope(typical, values) / typical
+        results["density_effect"] = curve.slope(typical, values) / typical
     if series.records:
-        found["effect"] = values["effect_per_sd"] / series.spreads
-    if series.records and "r" in found:
-        found["intercept"] = found["r"] - found["effect"] @ series.centres[:, np.newaxis]
-    return found
+        results["effect"] = values["effect_per_sd"] / series.spreads
+    if series.records and "r" in results:
+        results["intercept"] = results["r"] - results["effect"] @ series.centres[:, np.newaxis]
+    return results
 
 
 @np.errstate(all="ignore")
-def derived(model: Assumptions, draws: "xr.Dataset") -> "xr.Dataset":
+def derived(model: GrowthAssumptions, draws: "xr.Dataset") -> "xr.Dataset":
+    """``draws`` with the abundances, the reference points and the process residuals."""
     series, values = model.series, parameters(model, draws)
     abundance = np.exp(flat(draws, "log_escapement")) + series.harvest
     # Seeded by the draws, so that a forecast repeats with its fit and differs between fits.
@@ -73,22 +74,23 @@ def derived(model: Assumptions, draws: "xr.Dataset") -> "xr.Dataset":
     mean, sd = expected(model, values, escapement)
     residual = np.where(series.linked & series.fitted, (np.log(abundance) - mean) / sd, np.nan)
 
-    found = {
+    variables = {
         name: shaped(draws, value, "covariate" if name == "effect" else None)
         for name, value in (quantities(model, values) | {"variance": values["sigma"] ** 2}).items()
         if name not in model.default_priors()
     }
-    found["abundance"] = shaped(draws, abundance, "year")
-    found["log_escapement"] = shaped(draws, np.log(escapement), "year")
-    found["process_residual"] = shaped(draws, residual, "year")
+    variables["abundance"] = shaped(draws, abundance, "year")
+    variables["log_escapement"] = shaped(draws, np.log(escapement), "year")
+    variables["process_residual"] = shaped(draws, residual, "year")
     if "covariate_deviation" in values:
         which = np.nonzero(series.unknown_covariates)[1]
         imputed = series.centres[which] + series.spreads[which] * values["covariate_deviation"]
-        found["imputed"] = shaped(draws, imputed, "covariate_gap")
-    return draws.assign(found)
+        variables["imputed"] = shaped(draws, imputed, "covariate_gap")
+    return draws.assign(variables)
 
 
-def expected(model: Assumptions, values: Values, escapement: Array) -> tuple[Array, Array]:
+def expected(model: GrowthAssumptions, values: Values, escapement: Array) -> tuple[Array, Array]:
+    """The mean and SD of each year's log abundance, given the escapements before it."""
     series = model.series
     positions = np.arange(len(series.years))
     return expectation(model.curve, series.lag, process_data(series), values, escapement, positions)

@@ -9,16 +9,17 @@ import numpy as np
 
 from bayesharvest.cohort.monitoring import conditions as reconstructed
 from bayesharvest.errors import InputError, require_choice, require_number
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.derived import parameters as sampled
 from bayesharvest.growth.process import run_forward
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Fit
 from bayesharvest.inference.curves import Curve, RickerCurve, reference_points
-from bayesharvest.inference.projection.dynamics import CEILING_NOTE, Dynamics, Parameters
+from bayesharvest.inference.projection.dynamics import Dynamics, Parameters
 from bayesharvest.inference.projection.harvesting import Catchability
 from bayesharvest.inference.projection.monitoring import Monitoring, SurveyModel, usual_error
 from bayesharvest.maths import Array
+from bayesharvest.messages import stop, warning
 from bayesharvest.tables.seasons import by_season
 from bayesharvest.wording import number, percent
 
@@ -26,9 +27,10 @@ from bayesharvest.wording import number, percent
 NO_CEILING = 1e100
 #: The default ceiling, as a multiple of the largest recorded abundance.
 HEADROOM = 3.0
-_LOSSES_UNKNOWN = (
+_LOSSES_UNKNOWN = stop(
+    "losses-unknown",
     "This growth fit rests on a reconstruction that allowed for animals killed but not reported, "
-    "and its file, from an earlier release, does not say how many. Fit the growth model again."
+    "and its file, from an earlier release, does not say how many. Fit the growth model again.",
 )
 
 
@@ -43,18 +45,20 @@ def step(
 ) -> Array:
     """Next season's abundance. With a lag, the state also holds past escapements, latest first."""
     escapement = np.maximum((state[..., 0] if lag else state) - harvest, 0.0)
-    weather = parameters["sigma"] * noise[..., 0]
+    environment = parameters["sigma"] * noise[..., 0]
     if parameters["effect"].shape[-1]:
-        weather = weather + (parameters["effect"] * (covariates - parameters["centre"])).sum(-1)
+        environment = environment + (
+            parameters["effect"] * (covariates - parameters["centre"])
+        ).sum(-1)
     log_growth = curve.log_growth(state[..., -1] if lag else escapement, parameters)
-    grown = escapement * np.exp(np.minimum(log_growth + weather, 200.0))
+    grown = escapement * np.exp(np.minimum(log_growth + environment, 200.0))
     grown = np.minimum(grown, parameters["ceiling"])
     if not lag:
         return grown
     return np.concatenate([np.stack([grown, escapement], axis=-1), state[..., 1:-1]], axis=-1)
 
 
-def fitted_parameters(model: Assumptions, fit: Fit) -> dict[str, Array]:
+def fitted_parameters(model: GrowthAssumptions, fit: Fit) -> dict[str, Array]:
     """The parameters of a fit by either method, as (draw, entry). A point fit has one draw."""
     if fit.method == "bayes":
         values = sampled(model, fit.posterior)
@@ -66,7 +70,7 @@ def fitted_parameters(model: Assumptions, fit: Fit) -> dict[str, Array]:
     return {"effect_per_sd": ones[:, :0]} | {name: ones * value for name, value in values.items()}
 
 
-def fitted_dynamics(model: Assumptions, fit: Fit) -> Dynamics:
+def fitted_dynamics(model: GrowthAssumptions, fit: Fit) -> Dynamics:
     """A fit's draws, standing before the first season whose harvest is not recorded."""
     series, values = model.series, fitted_parameters(model, fit)
     abundance = fit.draws("abundance")
@@ -94,7 +98,9 @@ def fitted_dynamics(model: Assumptions, fit: Fit) -> Dynamics:
     if series.harvest_known[-1]:
         year += 1
         rng = np.random.default_rng(fit.seed)
-        noise = rng.standard_normal((draws, 1 + len(series.records))) * (fit.method == "bayes")
+        noise = rng.standard_normal((draws, 1 + len(series.records)))
+        if fit.method == "point":
+            noise = np.zeros_like(noise)
         covariates = series.centres + series.spreads * noise[:, 1:]
         if model.covariates:
             known = np.concatenate(
@@ -104,13 +110,17 @@ def fitted_dynamics(model: Assumptions, fit: Fit) -> Dynamics:
         state = advance(parameters, state, series.harvest[-1], noise[:, :1], covariates)
 
     warnings = []
-    if (beyond := float(np.mean(capacity > ceiling))) > 0.01:
+    beyond = float(np.mean(capacity > ceiling))
+    if beyond > 0.01:
         share = f"in {percent(beyond)} of draws" if fit.method == "bayes" else "in this fit"
         warnings.append(
-            f"{CEILING_NOTE} {number(ceiling)} animals. That "
-            f"ceiling is an assumption, and {share} the population would grow past it, so a yield "
-            "that rises with the population can depend on it. Set the growth model's ceiling from "
-            "the habitat."
+            warning(
+                "ceiling-assumed",
+                f"The projection holds the population at or below {number(ceiling)} animals. That "
+                f"ceiling is an assumption, and {share} the population would grow past it, so a "
+                "yield that rises with the population can depend on it. Set the growth model's "
+                "ceiling from the habitat.",
+            )
         )
     slope = model.curve.slope(values["typical"], values)[:, 0]
     slows = (slope < 0) | ((capacity > 0) & (capacity < np.inf))
@@ -132,16 +142,17 @@ def fitted_dynamics(model: Assumptions, fit: Fit) -> Dynamics:
     )
 
 
-def _conditions(model: Assumptions, fit: Fit, abundance: Array) -> dict[str, Any]:
+def _conditions(model: GrowthAssumptions, fit: Fit, abundance: Array) -> dict[str, Any]:
     """What the fit knows of the kill and of the data, as fields of ``Dynamics``."""
     table, series = model.table, model.series
     kill = np.broadcast_to(series.harvest, abundance.shape)
-    if origin := getattr(table, "origin", None):
+    origin = getattr(table, "origin", None)
+    if origin:
         inherited = {"inherited": tuple(origin["warnings"])}
         return reconstructed(origin, abundance, kill, fit.seed) | inherited
-    closed = len(series.years) - (not series.harvest_known[-1])
+    seasons = len(series.years) if series.harvest_known[-1] else len(series.years) - 1
     catchability = Catchability.from_history(
-        abundance[:, :closed], kill[:, :closed], saturates=True
+        abundance[:, :seasons], kill[:, :seasons], saturates=True
     )
     record = by_season(table)
     years = record.years[record.years >= series.years[0]]
@@ -163,12 +174,13 @@ def _conditions(model: Assumptions, fit: Fit, abundance: Array) -> dict[str, Any
         sd=np.sqrt(stated**2 + estimated**2 + chance**2),
         stated=stated,
         level=np.log(fit.draws("detection") if "detection" in fit else series.detected),
-        later=partial(_left, series.lag) if model.after else None,
+        later=partial(_escapement, series.lag) if model.after else None,
     )
     return {"catchability": catchability, "monitoring": Monitoring.of(record, abundance, [counts])}
 
 
-def _left(lag: int, parameters: Parameters, state: Array, kill: Array) -> Array:
+def _escapement(lag: int, parameters: Parameters, state: Array, kill: Array) -> Array:
+    """The animals that a count after the season sees."""
     return np.maximum((state[..., 0] if lag else state) - kill, 0.0)
 
 
@@ -180,7 +192,7 @@ def next_count(fit: Fit) -> tuple[int, Array]:
     Args:
         fit: A fit of a growth model.
     """
-    if not isinstance(fit.model, Assumptions):
+    if not isinstance(fit.model, GrowthAssumptions):
         raise InputError(f"This forecast needs a growth fit, not one of {fit.model.title}.")
     dynamics = fit.dynamics()
     share = fit.draws("detection") if "detection" in fit else fit.model.series.detected

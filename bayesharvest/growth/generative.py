@@ -3,7 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.derived import quantities
 from bayesharvest.growth.process import (
     IMPUTED,
@@ -17,7 +17,7 @@ from bayesharvest.inference.likelihoods import normal_density
 from bayesharvest.maths import Array, Value, backend, exp, log
 
 
-def generate(g: Generative, model: Assumptions) -> None:
+def generate(g: Generative, model: GrowthAssumptions) -> None:
     """Each year grows from what the recorded harvest left. An exact count is its year's state."""
     curve, series, latent = model.curve, model.series, model.latent
     data, years = process_data(series), np.arange(len(series.years))
@@ -31,6 +31,7 @@ def generate(g: Generative, model: Assumptions) -> None:
 
     # The process.
     counted = np.log(np.exp(series.guess) + series.harvest)
+    # Where each year's value lies among the counts followed by the latent states.
     order = np.where(latent, len(years) + latent.cumsum() - 1, years)
 
     def yearly(states: Value, *given: Value) -> tuple[Value, Value, Value]:
@@ -65,11 +66,13 @@ def generate(g: Generative, model: Assumptions) -> None:
     # MSY and the like.
     for name, value in quantities(model, values).items():
         if name not in drawn:
-            by = "covariate" if name == "effect" else ()
-            g.record(name, value if by else value.flatten()[0], by)
+            if name == "effect":
+                g.record(name, value, "covariate")
+            else:
+                g.record(name, value.flatten()[0])
 
 
-def _reconstructed(g: Generative, model: Assumptions, log_median: Value) -> None:
+def _reconstructed(g: Generative, model: GrowthAssumptions, log_median: Value) -> None:
     """A reconstruction's escapements, whose log errors are jointly normal."""
     seen, observed = model.series.seen, model.series.observed
     root = np.linalg.cholesky(model.series.covariance[np.ix_(seen, seen)])

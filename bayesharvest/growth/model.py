@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from bayesharvest.growth import caveats, derived, predictive
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.dynamics import fitted_dynamics
 from bayesharvest.growth.point import least_squares
 from bayesharvest.growth.process import IMPUTED
@@ -15,6 +15,7 @@ from bayesharvest.growth.scoring import leave_one_out
 from bayesharvest.growth.stock import ReconstructedStock
 from bayesharvest.inference import Dynamics, Fit
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message
 from bayesharvest.tables.seasons import with_rows
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class GrowthModel(Assumptions):
+class GrowthModel(GrowthAssumptions):
     """All that can be done with a growth model, whatever its curve."""
 
     @property
@@ -35,7 +36,9 @@ class GrowthModel(Assumptions):
             "known, and the first year is not scored."
         )
         if not isinstance(self.table, ReconstructedStock):
-            return held + " The other years' counts are taken as lognormal." * self.sampled
+            if self.sampled:
+                return f"{held} The other years' counts are taken as lognormal."
+            return held
         return held + (
             " The reconstruction is not repeated, so the held-out year's age data still shape "
             "the other years' estimates through the cohorts that they share."
@@ -79,7 +82,7 @@ class GrowthModel(Assumptions):
     def statistics(self, fit: Fit) -> dict[str, Any]:
         return caveats.probabilities(self, fit)
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         return caveats.of_posterior(self, fit)
 
     def projection(self, fit: Fit) -> Dynamics:
@@ -101,22 +104,21 @@ class GrowthModel(Assumptions):
         table = self.table
         if "harvest" not in table.columns:
             table = with_rows(table, table.years, {"harvest": np.zeros(len(table.years))})
-        covariates = self.covariates and with_rows(
-            self.covariates,
-            years,
-            dict(zip(self.series.records, seasons["covariates"].T, strict=True)),
-        )
+        covariates = self.covariates
+        if covariates:
+            new_rows = dict(zip(self.series.records, seasons["covariates"].T, strict=True))
+            covariates = with_rows(covariates, years, new_rows)
         longer = with_rows(table, years, rows)
-        ceiling = self.ceiling and max(self.ceiling, np.nanmax(longer.columns["abundance"]))
+        ceiling = self.ceiling
+        if ceiling:
+            ceiling = max(ceiling, np.nanmax(longer.columns["abundance"]))
         return replace(self, counts=longer, covariates=covariates, ceiling=ceiling)
 
     def as_saved(self, version: int) -> Self:
         """Format 1 started afresh after a missing harvest."""
-        return (
-            replace(self, impute_harvest=False)
-            if version == 1 and self.series.imputed.any()
-            else self
-        )
+        if version == 1 and self.series.imputed.any():
+            return replace(self, impute_harvest=False)
+        return self
 
     def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         return predictive.simulated_states(self, values, rng)
@@ -132,9 +134,8 @@ class GrowthModel(Assumptions):
 
     def replicate(self, draws: "xr.Dataset", seed: int = 1) -> "xr.Dataset":
         new = predictive.new_observations(self, draws, np.random.default_rng(seed))
-        return draws.assign({self.observed_name: derived.shaped(draws, new, "year")})[
-            [self.observed_name]
-        ]
+        replicated = draws.assign({self.observed_name: derived.shaped(draws, new, "year")})
+        return replicated[[self.observed_name]]
 
     def pointwise(self, draws: "xr.Dataset") -> "xr.DataArray":
         scores = leave_one_out(self.curve, self.series, derived.parameters(self, draws))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.growth import caveats
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.derived import quantities
 from bayesharvest.inference import Estimate, Fit, optimise
 from bayesharvest.inference.curves import Anchored
@@ -32,8 +32,11 @@ class Steps:
     covariates: Array
 
 
-def recorded_steps(model: Assumptions) -> Steps:
-    """Holding a year out drops the step into it alone, so that AICc compares on the same years."""
+def recorded_steps(model: GrowthAssumptions) -> Steps:
+    """The steps of growth that least squares can use.
+
+    Holding a year out drops only the step into it, so that AICc compares on the same years.
+    """
     series = model.series
     abundance = series.recorded
     if model.observed_name in model.substitutes:
@@ -49,7 +52,8 @@ def recorded_steps(model: Assumptions) -> Steps:
     return Steps(series.years[used], log_growth[used], crowd[used], series.covariates[used])
 
 
-def least_squares(model: Assumptions) -> Fit:
+def least_squares(model: GrowthAssumptions) -> Fit:
+    """The point fit, which takes the counts as exact."""
     model.require_survivors()
     series, steps = model.series, recorded_steps(model)
     if issubclass(model.curve, Anchored):
@@ -59,14 +63,14 @@ def least_squares(model: Assumptions) -> Fit:
     effects = slice(len(regression.coefficients) - len(series.records), None)
     values["effect_per_sd"] = regression.coefficients[effects]
     values["sigma"] = math.sqrt(regression.variance)
-    found = quantities(model, values)
+    results = quantities(model, values)
     estimates |= _variance_estimates(regression)
     if series.records:
         lower, upper = (limit[effects] / series.spreads for limit in regression.limits())
         labels = {"covariate": list(series.records)}
-        estimates["effect"] = Estimate(found["effect"], lower, upper, labels)
-    if "intercept" in found:
-        estimates["intercept"] = Estimate(found["intercept"].item())
+        estimates["effect"] = Estimate(results["effect"], lower, upper, labels)
+    if "intercept" in results:
+        estimates["intercept"] = Estimate(results["intercept"].item())
     abundance = np.where(np.isin(series.years, model.hidden), np.nan, series.recorded)
     estimates["abundance"] = Estimate(abundance, coords={"year": series.years})
 
@@ -86,8 +90,9 @@ def least_squares(model: Assumptions) -> Fit:
     )
 
 
-def _require_steps(model: Assumptions, steps: Steps, parameters: int) -> None:
-    if len(steps.years) < (needed := parameters + len(model.series.records) + 1):
+def _require_steps(model: GrowthAssumptions, steps: Steps, parameters: int) -> None:
+    needed = parameters + len(model.series.records) + 1
+    if len(steps.years) < needed:
         raise InputError(
             f"The point fit of {model.title} needs {needed} steps from one year to the next with "
             f"nothing missing, and {model.table.source} has {len(steps.years)}. The Bayesian "
@@ -95,7 +100,7 @@ def _require_steps(model: Assumptions, steps: Steps, parameters: int) -> None:
         )
 
 
-def _general(model: Assumptions, steps: Steps) -> Solved:
+def _general(model: GrowthAssumptions, steps: Steps) -> Solved:
     """Any curve, by a search over its parameters. The covariates' effects are linear."""
     curve, typical, count = model.curve, model.series.typical, len(steps.years)
     priors = {n: p for n, p in model.spec().priors.items() if n in model.curve_priors()}
@@ -125,8 +130,8 @@ def _general(model: Assumptions, steps: Steps) -> Solved:
 
     def results(points: Array) -> dict[str, Array]:
         values = values_at(points) | {"effect_per_sd": np.zeros(len(model.series.records))}
-        found = quantities(model, values) | {name: values[name] for name in priors}
-        return {name: value[:, 0] for name, value in found.items() if name != "effect"}
+        reported = quantities(model, values) | {name: values[name] for name in priors}
+        return {name: value[:, 0] for name, value in reported.items() if name != "effect"}
 
     with np.errstate(all="ignore"):
         search = optimise.Search(lambda p: misfit(p)[:, np.newaxis], lower, upper)
@@ -159,27 +164,30 @@ def _general(model: Assumptions, steps: Steps) -> Solved:
     return {name: np.ravel(x)[0] for name, x in values_at(best).items()}, estimates, regression
 
 
-def _anchored(model: Assumptions, curve: type[Anchored], steps: Steps) -> Solved:
-    """Only density and θ are not linear, so the whole confidence region can be traced."""
-    typical, free = model.series.typical, curve.regulated + curve.shaped
+def _anchored(model: GrowthAssumptions, curve: type[Anchored], steps: Steps) -> Solved:
+    """One of our curves. Only density and θ are not linear, so the confidence region is traced."""
+    typical = model.series.typical
+    # How many of density and θ are estimated.
+    free = int(curve.regulated) + int(curve.shaped)
     _require_steps(model, steps, 1 + free)
     x, what = steps.escapement / typical, f"The point fit of {model.title}"
-    line = regress(steps.log_growth, *[x] * curve.regulated, *steps.covariates.T, what=what)
+    density_terms = [x] if curve.regulated else []
+    line = regress(steps.log_growth, *density_terms, *steps.covariates.T, what=what)
     best = _best_shape(curve, steps, x, line.slope) if free else np.array([0.0, 1.0])
     regression = _linearised(curve, steps, x, best, free)
     values = {"growth": regression.intercept, "density": best[0], "theta": best[1]}
     values |= {"reference": typical, "typical": typical}
     values["effect_per_sd"] = regression.coefficients[1 + free :]
-    thetas = np.geomspace(*THETA_RANGE, 41 * curve.shaped)
+    thetas = np.geomspace(*THETA_RANGE, 41) if curve.shaped else np.empty(0)
     region = _confidence_region(curve, steps, x, best, regression, thetas)
     if curve.shaped:
         # The region's ends lie within a step of the last θ that was inside it.
         ends = region["theta"].min(), region["theta"].max()
         finer = np.outer(ends, (thetas[1] / thetas[0]) ** np.linspace(-1, 1, 41)).clip(*THETA_RANGE)
         region = _confidence_region(curve, steps, x, best, regression, np.append(thetas, finer))
-    reach = quantities(model, values | region) | {"theta": region["theta"]}
+    in_region = quantities(model, values | region) | {"theta": region["theta"]}
     estimates = {
-        name: Estimate(float(value), reach[name].min(), reach[name].max())
+        name: Estimate(float(value), in_region[name].min(), in_region[name].max())
         for name, value in (quantities(model, values) | {"theta": best[1]}).items()
         if name not in ("effect", "intercept")
     }
@@ -202,7 +210,8 @@ def _best_shape(curve: type[Anchored], steps: Steps, x: Array, slope: float) -> 
     def residuals(shapes: Array) -> Array:
         return _left_over(curve, steps, x, shapes[:, :1], shapes[:, 1:])[1]
 
-    start, thetas = max(slope, curve.least_density + 0.01), (0.3, 1.0, 4.0) if curve.shaped else [1]
+    start = max(slope, curve.least_density + 0.01)
+    thetas = [0.3, 1.0, 4.0] if curve.shaped else [1.0]
     starts = np.array([[density, theta] for density in (start, 0.0) for theta in thetas])
     least, most = THETA_RANGE if curve.shaped else (1.0, 1.0)
     box = np.array([curve.least_density, least]), np.array([np.inf, most])
@@ -218,6 +227,7 @@ def _best_shape(curve: type[Anchored], steps: Steps, x: Array, slope: float) -> 
 def _linearised(
     curve: type[Anchored], steps: Steps, x: Array, best: Array, free: int
 ) -> Regression:
+    """The regression on the curve's slopes at the ``best`` density and θ."""
     linear = regress(steps.log_growth - curve.response(x, *best), *steps.covariates.T)
     slopes = [
         (curve.response(x, *(best + nudge)) - curve.response(x, *best)) / 1e-7

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.errors import InputError
-from bayesharvest.growth.assumptions import Assumptions
+from bayesharvest.growth.assumptions import GrowthAssumptions
 from bayesharvest.growth.derived import expected, flat, parameters
 from bayesharvest.growth.process import (
     IMPUTED,
@@ -27,7 +27,7 @@ _MOST_BATCHES = 100
 
 @np.errstate(all="ignore")
 def simulated_states(
-    model: Assumptions, drawn: dict[str, Array], rng: np.random.Generator
+    model: GrowthAssumptions, drawn: dict[str, Array], rng: np.random.Generator
 ) -> dict[str, Array]:
     """One history for each draw of the parameters. An impossible one is NaN."""
     series, data = model.series, process_data(model.series)
@@ -46,7 +46,7 @@ def simulated_states(
 
 
 def possible_histories(
-    model: Assumptions, count: int, rng: np.random.Generator
+    model: GrowthAssumptions, count: int, rng: np.random.Generator
 ) -> dict[str, Array]:
     """Joint draws from the prior, given that the population could supply the harvests.
 
@@ -79,7 +79,10 @@ def possible_histories(
 
 
 @np.errstate(all="ignore")
-def new_observations(model: Assumptions, draws: "xr.Dataset", rng: np.random.Generator) -> Array:
+def new_observations(
+    model: GrowthAssumptions, draws: "xr.Dataset", rng: np.random.Generator
+) -> Array:
+    """A new count, or a new reconstructed escapement, for each draw and year."""
     series, values = model.series, parameters(model, draws)
     abundance = flat(draws, "abundance")
     escapement = np.maximum(abundance - series.harvest, 0.0)

@@ -32,7 +32,7 @@ def process_data(series: Series) -> dict[str, Array]:
     if series.scaling.any():
         data |= {"scaling": series.scaling, "bias": series.bias}
     if series.imputed.any():
-        data["doubt"] = series.doubt
+        data["imputation_variance"] = series.imputation_variance
     if series.records:
         data["covariates"] = np.nan_to_num(series.covariates).T
     if years.size:
@@ -92,7 +92,9 @@ def expectation(
         + covariate_push(data, values)
     )
     linked = data["linked"] > 0
-    sd = sqrt(values["sigma"] ** 2 + data["doubt"]) if "doubt" in data else values["sigma"]
+    sd = values["sigma"]
+    if "imputation_variance" in data:
+        sd = sqrt(sd**2 + data["imputation_variance"])
     return where(linked, grown, data["fresh_start"]), where(linked, sd, FRESH_START_SD)
 
 
@@ -135,4 +137,7 @@ def run_forward(
 
 
 def _one_year(name: str, value: Array, year: int) -> Array:
-    return value if name in ("span", "gap_covariate") or not value.ndim else value[..., [year]]
+    """An entry of ``process_data``, cut to one year if it runs over the years."""
+    if name in ("span", "gap_covariate") or not value.ndim:
+        return value
+    return value[..., [year]]

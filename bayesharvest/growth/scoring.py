@@ -48,11 +48,12 @@ def leave_one_out(curve: type[Curve], series: Series, values: Values) -> Array:
 
 
 def _score(curve: type[Curve], series: Series, values: Values) -> Array:
+    """``leave_one_out`` for one batch of draws."""
     data, seen, positions = process_data(series), series.seen, np.arange(len(series.years))
     added = np.asarray(values.get("observation_sigma", 0.0))[..., np.newaxis] ** 2
     stated = series.covariance + added * np.eye(len(seen))
     covariance = (stated + np.diag(series.chance)) * np.outer(seen, seen)
-    settled = not covariance.any() and seen[series.fitted].all()
+    states_known = not covariance.any() and seen[series.fitted].all()
     log_observed = np.log(np.where(seen, series.positive, 1.0))
     log_present = log_observed + values["correction"] - np.log(values.get("detection", 1.0))
     imputed = _imputed_variance(series, data, values)
@@ -64,7 +65,7 @@ def _score(curve: type[Curve], series: Series, values: Values) -> Array:
         return weight * (np.log(escapement + series.harvest) - mean), weight
 
     state = series.guess + values["correction"] + 0 * values["sigma"]
-    for _ in range(1 if settled else 1 + _NEWTON_STEPS):
+    for _ in range(1 if states_known else 1 + _NEWTON_STEPS):
         escapement = np.exp(state)
         deviation, weight = process(escapement)
         crowd = crowding(data, values, escapement[:, series.back(1 + series.lag)])
@@ -89,9 +90,9 @@ def _score(curve: type[Curve], series: Series, values: Values) -> Array:
         logs = miss / share - surprise + spread * nodes[:, np.newaxis, np.newaxis]
         present = escapement * np.exp(logs.clip(-30, 30)) + series.offset
         counts = count_parameters(present, np.einsum("...tt->...t", stated), values, True)
-        each = negative_binomial_density(np.nan_to_num(series.observed), **counts)
+        by_node = negative_binomial_density(np.nan_to_num(series.observed), **counts)
         return np.logaddexp.reduce(
-            each + np.log(chances / chances.sum())[:, np.newaxis, np.newaxis]
+            by_node + np.log(chances / chances.sum())[:, np.newaxis, np.newaxis]
         )
     density = normal_density(surprise, 0.0, np.sqrt(variance)) - np.log(share) - log_observed
 
@@ -102,13 +103,19 @@ def _score(curve: type[Curve], series: Series, values: Values) -> Array:
         linear = np.moveaxis(deviation[..., np.newaxis] + slopes @ moves, 2, 0)
         moved = escapement * np.exp(np.clip(np.moveaxis(moves, 2, 0), -20.0, 20.0))
         bend = 0.5 * (linear**2 - process(moved)[0] ** 2).sum(axis=-1).T
-        own = np.einsum("tdt->dt", moved)
-        jacobian = own / (own + series.harvest) * (escapement + series.harvest) / escapement
+        moved_in_year = np.einsum("tdt->dt", moved)
+        jacobian = (
+            moved_in_year
+            / (moved_in_year + series.harvest)
+            * (escapement + series.harvest)
+            / escapement
+        )
         mass = mass + chance * jacobian * np.exp(np.clip(bend, -50.0, 50.0))
     return density - np.log(mass)
 
 
 def _imputed_variance(series: Series, data: Values, values: Values) -> Array:
+    """The variance that imputed covariates and lagged escapements add to log growth."""
     variance = 0 * values["sigma"]
     if series.records:
         variance = variance + values["effect_per_sd"] ** 2 @ series.unknown_covariates.T

@@ -10,6 +10,7 @@ from bayesharvest.cohort.monitoring import findings
 from bayesharvest.errors import InputError
 from bayesharvest.inference.fit import NOT_CONVERGED, Fit
 from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, stop, warning
 from bayesharvest.tables import YearTable
 
 # Beyond these, a lognormal error around a known kill describes the reconstruction only roughly.
@@ -58,32 +59,51 @@ class ReconstructedStock(YearTable):
         harvest = np.maximum(np.median(kill, axis=0), 0.0)
         columns = {"abundance": np.exp(logs.mean(axis=0)) + harvest, "harvest": harvest}
         source = f"the reconstruction of {fit.model.tables()[0].source}"
-        notes = [] if fit.converged else [f"{NOT_CONVERGED} It rests on {source}, which failed."]
+        notes = []
+        if not fit.converged:
+            text = f"{NOT_CONVERGED} It rests on {source}, which failed."
+            notes.append(stop(NOT_CONVERGED.code, text))
         if fit.model.recruitment != "free":
             notes.append(
-                "The reconstruction's recruits already follow a process, so growth fitted to it "
-                "finds that process again, and is too sure. Use the reconstruction's own results."
+                warning(
+                    "recruitment-fitted-twice",
+                    "The reconstruction's recruits already follow a process, so growth fitted to "
+                    "it finds that process again, and is too sure. Use the reconstruction's own "
+                    "results.",
+                    Gravity.ASSUMED,
+                )
             )
         if fit.model.scheme != "sex":
             notes.append(
-                "This herd is hunted by sex, and a growth model takes all animals alike: its yield "
-                "holds only for the past mix of the harvest. Advise on the reconstruction itself."
+                warning(
+                    "sexes-pooled",
+                    "This herd is hunted by sex, and a growth model takes all animals alike: its "
+                    "yield holds only for the past mix of the harvest. Advise on the "
+                    "reconstruction itself.",
+                    Gravity.ASSUMED,
+                )
             )
         origin: dict[str, Any] = findings(fit) | {"warnings": fit.warnings}
-        # The harvest above is at their medians, and their doubt is in the covariance.
+        # The harvest above is at their medians, and their uncertainty is in the covariance.
         origin["values"] = {name: float(np.median(v)) for name, v in origin["values"].items()}
         if fit.method == "point":
             return cls(years, columns, None, origin, source=source, notes=tuple(notes))
         if (kill.std(axis=0) > _UNCERTAIN_KILL * columns["abundance"]).any():
             notes.append(
-                "The reconstruction is unsure of the number killed, and the growth model takes "
-                "its median as known, so the interval of MSY is too narrow."
+                warning(
+                    "kill-taken-as-known",
+                    "The reconstruction is unsure of the number killed, and the growth model takes "
+                    "its median as known, so the interval of MSY is too narrow.",
+                )
             )
         skewness = ((logs - logs.mean(axis=0)) ** 3).mean(axis=0) / logs.std(axis=0) ** 3
         if (abs(skewness) > _SKEWED).any():
             notes.append(
-                "The reconstruction's log escapement is strongly skewed, and the growth model "
-                "takes it as normal, so the limits of K and MSY are rough."
+                warning(
+                    "skewed-reconstruction",
+                    "The reconstruction's log escapement is strongly skewed, and the growth model "
+                    "takes it as normal, so the limits of K and MSY are rough.",
+                )
             )
         return cls(years, columns, np.cov(logs.T), origin, source=source, notes=tuple(notes))
 

@@ -116,6 +116,7 @@ def generation_time(matrix: MatrixTable | ArrayLike, births: ArrayLike) -> Array
 
 
 def generation(analysis: MatrixAnalysis, lifetime_daughters: Array, births: ArrayLike) -> Array:
+    """``generation_time``, from an analysis and an R0 that are already computed."""
     growth = analysis.growth_rate
     with np.errstate(divide="ignore", invalid="ignore"):
         turnover = (analysis.sensitivity * births).sum(axis=(-1, -2)) / growth

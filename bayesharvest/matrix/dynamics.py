@@ -144,6 +144,7 @@ def _run(
     yearly: bool,
     seed: int,
 ) -> Array:
+    """Animals as (replicate, year, class). Each replicate draws its rates once, or ``yearly``."""
     require_whole("years", years, at_least=1, at_most=1000)
     most = _MOST_VALUES // (len(model.classes) * max(years + 1, len(model.classes)))
     require_whole("replicates", replicates, at_least=1, at_most=most)

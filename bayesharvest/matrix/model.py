@@ -10,10 +10,11 @@ from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array
 from bayesharvest.matrix.analysis import checked_matrix, matrix_growth_rate
+from bayesharvest.matrix.caveats import structure_warnings
 from bayesharvest.matrix.harvest import additive_year
 from bayesharvest.matrix.staged import ENTRIES, MATRIX_LABELS, StagedModel, matrix_results
-from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables import MatrixTable
 
 
@@ -74,7 +75,7 @@ class MatrixModel(StagedModel):
         return self.mortality != "additive" or self.timing == "after"
 
     def _births(self) -> Array:
-        rows = np.isin(self.classes, self.newborn or self.classes[:1])
+        rows = np.isin(self.classes, self.newborn or [self.classes[0]])
         return self.table.values * rows[:, np.newaxis]
 
     def _survival(self) -> Array:
@@ -131,19 +132,29 @@ class MatrixModel(StagedModel):
         renewal = matrices / np.where(survival > 0, survival, 1.0)
         return self.harvested_year(np.tile(survival, (len(matrices), 1)), renewal)
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Message]:
         warnings = structure_warnings(self.table.values, self.classes)
         if not self._births_are_clear():
             warnings.append(
-                "Births may not be confined to the first row, so there is no generation time. "
-                "Check that columns are this year's stages and rows are next year's, and name "
-                "the newborn stages."
+                warning(
+                    "no-generation-time",
+                    "Births may not be confined to the first row, so there is no generation time. "
+                    "Check that columns are this year's stages and rows are next year's, and name "
+                    "the newborn stages.",
+                )
             )
         elif matrix_growth_rate(self.table.values - self._births()) >= 1:
-            warnings.append("Some stage never dies, so there is no generation time.")
+            warnings.append(
+                warning(
+                    "no-generation-time", "Some stage never dies, so there is no generation time."
+                )
+            )
         elif self.table.values[0, 0] > 0 and not self.newborn:
             warnings.append(
-                f"Generation time and R0 count the whole first row as births. They are wrong if "
-                f"its first entry is animals that stay in '{self.classes[0]}'."
+                warning(
+                    "first-row-taken-as-births",
+                    "Generation time and R0 count the whole first row as births. They are wrong "
+                    f"if its first entry is animals that stay in '{self.classes[0]}'.",
+                )
             )
         return [*warnings, *super().assumptions()]

@@ -18,6 +18,7 @@ from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Value, maximum, sqrt
 from bayesharvest.matrix.equations import MORTALITY_FORMS, harvest_threshold, threshold_survival
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.tables.readers.vital_rates import SurvivalTable
 from bayesharvest.wording import percent
 
@@ -81,7 +82,9 @@ class HarvestMortality(IndependentModel):
 
     @property
     def headlines(self) -> tuple[str, ...]:
-        return ("natural_survival", "threshold")[: 1 if self.form == "additive" else 2]
+        if self.form == "additive":
+            return ("natural_survival",)
+        return ("natural_survival", "threshold")
 
     def specify(self) -> Spec:
         columns = self.table.columns
@@ -116,26 +119,41 @@ class HarvestMortality(IndependentModel):
     def derived(self, values: Values) -> dict[str, Value]:
         return {"threshold": _threshold(values, self.form)}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         rates = self.table.columns["harvest_rate"]
         warnings = [
-            "Harvest rates are taken as exact. Errors in them, or harvests that follow good "
-            "years, look like compensation; rates from the same marked animals look additive."
+            warning(
+                "harvest-rates-taken-as-exact",
+                "Harvest rates are taken as exact. Errors in them, or harvests that follow good "
+                "years, look like compensation; rates from the same marked animals look additive.",
+            )
         ]
         if np.ptp(rates) < 0.1:
             warnings.append(
-                f"Harvest rates run only from {percent(rates.min())} to {percent(rates.max())}, "
-                "which says little about the form of harvest mortality."
+                warning(
+                    "narrow-harvest-rates",
+                    f"Harvest rates run only from {percent(rates.min())} to "
+                    f"{percent(rates.max())}, which says little about the form of harvest "
+                    "mortality.",
+                    Gravity.IMPRECISE,
+                )
             )
         threshold = fit.draws("threshold")
         if self.form != "additive" and (threshold > rates.max()).mean() > 0.1:
             warnings.append(
-                f"The threshold may lie above the highest harvest rate seen "
-                f"({percent(rates.max())}). The data do not show that more can be compensated."
+                warning(
+                    "threshold-above-data",
+                    f"The threshold may lie above the highest harvest rate seen "
+                    f"({percent(rates.max())}). The data do not show that more can be compensated.",
+                )
             )
         if self.form == "threshold" and (threshold < rates.min()).mean() > 0.1:
             warnings.append(
-                f"The threshold may lie below the lowest harvest rate seen "
-                f"({percent(rates.min())}), where it cannot be told from higher natural survival."
+                warning(
+                    "threshold-below-data",
+                    "The threshold may lie below the lowest harvest rate seen "
+                    f"({percent(rates.min())}), where it cannot be told from higher natural "
+                    "survival.",
+                )
             )
         return warnings

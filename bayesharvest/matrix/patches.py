@@ -13,11 +13,12 @@ from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.analysis import analyse_matrix, checked_matrix, matrix_growth_rate
+from bayesharvest.matrix.caveats import structure_warnings
 from bayesharvest.matrix.equations import spill_over
 from bayesharvest.matrix.harvest import additive_year, renew, season_matrix
-from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results, StructuredModel
 from bayesharvest.matrix.uncertain import Cells, declare_rate, published_prior, with_fixed
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables import MatrixTable
 from bayesharvest.tables.readers.vital_rates import PatchTable
 
@@ -235,21 +236,39 @@ class PatchModel(StructuredModel):
         state[moving[matrix_growth_rate(matrices)[moving] < 1]] = 0.0
         return np.where(state < 1e-7 * scale, 0.0, state)
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Message]:
         warnings = structure_warnings(self.year(self.best_rates())["renewal"][0], self.classes)
-        if self.density_dependent and self.dispersal == 0:
+        if warnings and self.density_dependent and self.dispersal == 0:
             # With no dispersal below capacity, reducibility is the intent and not a surprise.
             warnings = [
-                "With no dispersal, only animals beyond a patch's capacity move. λ and the "
-                "sustainable rate are those of the best patch, and the others may empty."
-            ] * bool(warnings)
-        warnings.append("Dispersal is taken as exact, and as unchanged by the harvest.")
+                warning(
+                    "no-dispersal",
+                    "With no dispersal, only animals beyond a patch's capacity move. λ and the "
+                    "sustainable rate are those of the best patch, and the others may empty.",
+                )
+            ]
+        warnings.append(
+            warning(
+                "dispersal-taken-as-exact",
+                "Dispersal is taken as exact, and as unchanged by the harvest.",
+            )
+        )
         if self.density_dependent and self.harvest is None:
-            warnings.append("No harvest was given, so the equilibrium is the unharvested one.")
+            warnings.append(
+                warning(
+                    "no-harvest-given",
+                    "No harvest was given, so the equilibrium is the unharvested one.",
+                )
+            )
         return warnings
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         warnings = super().caveats(fit)
         if self.density_dependent and np.isinf(fit.draws("equilibrium")).any():
-            warnings.append("A patch with no capacity can grow without limit. Give it one.")
+            warnings.append(
+                warning(
+                    "unlimited-patch",
+                    "A patch with no capacity can grow without limit. Give it one.",
+                )
+            )
         return warnings

@@ -34,6 +34,7 @@ def read_structured(source: Source, reading: Any, options: Mapping[str, Any]) ->
     table, given = read(source, **reading), dict(options)
     if model is HarvestMortality and "mortality" in given:
         given["form"] = given.pop("mortality")
-    for name in sorted(given.keys() - {item.name for item in fields(model)}):
-        raise InputError(f"{table.source}: holds {kind}, to which {name} does not apply.")
+    unused = sorted(given.keys() - {item.name for item in fields(model)})
+    if unused:
+        raise InputError(f"{table.source}: holds {kind}, to which {unused[0]} does not apply.")
     return model(table, **given)

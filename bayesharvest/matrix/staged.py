@@ -1,5 +1,6 @@
 """What a read matrix and one built from vital rates share: stages, births and harvest mortality."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from bayesharvest.matrix.equations import MORTALITY_FORMS, harvest_threshold
 from bayesharvest.matrix.harvest import additive_year
 from bayesharvest.matrix.mortality import HarvestMortality
 from bayesharvest.matrix.structured import Results, StructuredModel
+from bayesharvest.messages import Gravity, Message, warning
 
 ENTRIES = ("to_stage", "from_stage")
 MATRIX_LABELS = {
@@ -67,6 +69,7 @@ class StagedModel(StructuredModel):
             self._adopt(self.mortality)
         require_choice("form of harvest mortality", self.mortality, MORTALITY_FORMS)
         require_choice("timing of harvest", self.timing, ("before", "after"))
+        # This raises an error unless a threshold is given exactly when the form takes one.
         harvest_threshold(str(self.mortality), 0.5, None if self.threshold is None else 0.0)
         if self.threshold is not None:
             for value in np.ravel(self.threshold).tolist():
@@ -79,6 +82,7 @@ class StagedModel(StructuredModel):
         super().__post_init__()
 
     def _adopt(self, fit: Fit) -> None:
+        """Take the form of mortality, and draws of its threshold, from a fit."""
         if not isinstance(fit.model, HarvestMortality) or self.threshold is not None:
             raise InputError("Give mortality a fit of HarvestMortality, and no threshold with it.")
         if not fit.converged:
@@ -87,7 +91,8 @@ class StagedModel(StructuredModel):
         if fit.model.form != "additive":
             draws = fit.draws("threshold")
             object.__setattr__(self, "mortality", "threshold")
-            object.__setattr__(self, "threshold", draws[:: -(-len(draws) // _KEPT_THRESHOLDS)])
+            every = math.ceil(len(draws) / _KEPT_THRESHOLDS)
+            object.__setattr__(self, "threshold", draws[::every])
 
     def harvested_year(self, survival: Array, renewal: Array) -> dict[str, Array]:
         """The year of a post-breeding matrix, which is ``renewal`` times ``survival`` by column.
@@ -112,14 +117,21 @@ class StagedModel(StructuredModel):
         # Exact rates must not hide an uncertain threshold from the simulator.
         return {name: x.repeat(np.size(self.threshold), axis=0) for name, x in rates.items()}
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Message]:
         warnings = [
-            "The sustainable rate holds the population steady if survival excludes all harvest "
-            "and the rates do not change with density. It has no margin for bad years."
+            warning(
+                "constant-rates-assumed",
+                "The sustainable rate holds the population steady if survival excludes all harvest "
+                "and the rates do not change with density. It has no margin for bad years.",
+            )
         ]
         if self.mortality != "additive":
             warnings.append(
-                "Fewer natural deaths are assumed to make up for part of the kill in every class. "
-                "If harvest is in fact additive, the sustainable rate is lower."
+                warning(
+                    "compensation-assumed",
+                    "Fewer natural deaths are assumed to make up for part of the kill in every "
+                    "class. If harvest is in fact additive, the sustainable rate is lower.",
+                    Gravity.ASSUMED,
+                )
             )
         return warnings

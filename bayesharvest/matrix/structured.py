@@ -13,9 +13,10 @@ from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.projection.monitoring import Monitoring
 from bayesharvest.maths import Array, Value
 from bayesharvest.matrix.analysis import analyse_matrix, matrix_growth_rate
+from bayesharvest.matrix.caveats import harvest_structure_warnings
 from bayesharvest.matrix.equations import resilience_class, sustainable_rate
 from bayesharvest.matrix.harvest import class_rates, renew, season_matrix, sustainable_harvest
-from bayesharvest.matrix.structure import structure_warnings
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.wording import probability
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class StructuredModel(Model):
         """The labels of each dimension of the results."""
 
     @abstractmethod
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Message]:
         """Warnings that follow from the inputs alone."""
 
     def __post_init__(self) -> None:
@@ -166,10 +167,10 @@ class StructuredModel(Model):
             rates: Each rate by name, with draws along the first axis.
         """
         year = self.year(rates)
-        overall, each = sustainable_harvest(year, self.relative_vulnerability())
+        overall, class_rates_at_limit = sustainable_harvest(year, self.relative_vulnerability())
         results = self.describe(rates) | {
             "sustainable_rate": ((), overall),
-            "sustainable_class_rate": ((self.class_dim,), each),
+            "sustainable_class_rate": ((self.class_dim,), class_rates_at_limit),
         }
         if self.harvest is not None:
             growth = matrix_growth_rate(season_matrix(year, self.harvest_rates()))
@@ -203,11 +204,17 @@ class StructuredModel(Model):
             lower, upper = limits.get(name, (np.nan, np.nan))
             estimates[name] = Estimate(values[0], lower, upper, {d: labels[d] for d in dims})
         fit = Fit.from_point(self, estimates)
-        exact = (
-            "No rate has a stated error, so these are the exact results for the numbers given, "
-            "with no intervals. Give counts or standard errors to see how sure they are."
-        )
-        warnings = [*([] if self.is_uncertain else [exact]), *self.caveats(fit)]
+        warnings = []
+        if not self.is_uncertain:
+            warnings.append(
+                warning(
+                    "rates-taken-as-exact",
+                    "No rate has a stated error, so these are the exact results for the numbers "
+                    "given, with no intervals. Give counts or standard errors to see how sure "
+                    "they are.",
+                )
+            )
+        warnings += self.caveats(fit)
         return fit.noting(warnings, **self.statistics(fit))
 
     def tensor_matrix(self, rates: Parameters) -> Value:
@@ -239,36 +246,46 @@ class StructuredModel(Model):
         growth = fit.draws("lambda")
         # The classes are defined on 1 − 1/λ, whichever classes are taken.
         rate = float(sustainable_rate(np.median(growth)))
-        found: dict[str, Any] = {"resilience": resilience_class(rate)}
+        statistics: dict[str, Any] = {"resilience": resilience_class(rate)}
         if fit.method == "bayes":
-            found["probability_of_decline"] = float((growth < 1).mean())
+            statistics["probability_of_decline"] = float((growth < 1).mean())
             if self.harvest is not None:
                 declines = fit.draws("lambda_harvested") < 1
-                found["probability_of_decline_harvested"] = float(declines.mean())
-        return found
+                statistics["probability_of_decline_harvested"] = float(declines.mean())
+        return statistics
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         warnings = self.assumptions()
         if self.harvest is not None:
             year = self.year(self.best_rates())
-            before, after = (
-                structure_warnings(season_matrix(year, rates)[0], self.classes)
-                for rates in (0.0, self.harvest_rates())
-            )
-            warnings += [f"Under the given harvest: {t}" for t in after if t not in before]
+            harvested = season_matrix(year, self.harvest_rates())[0]
+            unharvested = season_matrix(year, 0.0)[0]
+            warnings += harvest_structure_warnings(unharvested, harvested, self.classes)
         declining = float((fit.draws("lambda") < 1).mean())
         if fit.method == "point" and declining:
-            warnings.append("The population declines without harvest, so none is sustainable.")
+            warnings.append(
+                warning(
+                    "declines-unharvested",
+                    "The population declines without harvest, so none is sustainable.",
+                )
+            )
         elif declining > 0.025:
             warnings.append(
-                f"The chance that the population declines even without harvest is "
-                f"{probability(declining)}. The sustainable rate is 0 in those draws."
+                warning(
+                    "declines-unharvested",
+                    f"The chance that the population declines even without harvest is "
+                    f"{probability(declining)}. The sustainable rate is 0 in those draws.",
+                )
             )
         by_class_rate = fit.estimates.get("sustainable_class_rate")
         if by_class_rate and by_class_rate.estimate.max() == 1:
             warnings.append(
-                f"The population would persist even if the most vulnerable {self.class_word} were "
-                "wholly taken, so the sustainable rate is only the most that can be taken."
+                warning(
+                    "class-wholly-taken",
+                    f"The population would persist even if the most vulnerable {self.class_word} "
+                    "were wholly taken, so the sustainable rate is only the most that can be "
+                    "taken.",
+                )
             )
         return warnings
 
@@ -327,15 +344,24 @@ class StructuredModel(Model):
             raise InputError("There is no single stable structure. Give the abundance by class.")
         return given * structure
 
-    def simulation_warnings(self) -> list[str]:
+    def simulation_warnings(self) -> list[Message]:
         warnings = []
         if not self.environmental_sd:
             warnings.append(
-                "Every year is an average year, so risks are understated. Set environmental_sd "
-                "to add good and bad years."
+                warning(
+                    "no-process-error",
+                    "Every year is an average year, so risks are understated. Set environmental_sd "
+                    "to add good and bad years.",
+                    Gravity.ASSUMED,
+                )
             )
         if is_single(self.abundance):
-            warnings.append("The starting total is taken as known, at the stable structure.")
+            warnings.append(
+                warning(
+                    "start-taken-as-known",
+                    "The starting total is taken as known, at the stable structure.",
+                )
+            )
         return warnings
 
     def projection(self, fit: Fit) -> Dynamics:

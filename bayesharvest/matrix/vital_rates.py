@@ -15,6 +15,7 @@ from bayesharvest.inference.projection.dynamics import Parameters
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array, Value, maximum
 from bayesharvest.matrix.analysis import vital_rate_sensitivities
+from bayesharvest.matrix.caveats import structure_warnings
 from bayesharvest.matrix.equations import (
     FEMALE_SHARE,
     birth_matrix,
@@ -25,9 +26,9 @@ from bayesharvest.matrix.equations import (
     sustainable_rate,
 )
 from bayesharvest.matrix.staged import ENTRIES, MATRIX_LABELS, StagedModel, matrix_results
-from bayesharvest.matrix.structure import structure_warnings
 from bayesharvest.matrix.structured import Results
 from bayesharvest.matrix.uncertain import Cells, declare_rate, published_prior, with_fixed
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables.readers.vital_rates import COUNTS, SHARES, VitalRateTable
 
 if TYPE_CHECKING:
@@ -112,6 +113,7 @@ class VitalRates(StagedModel):
         return np.zeros(len(self.classes)) if counted is None else np.nan_to_num(counted)
 
     def _cells(self, name: str) -> Cells:
+        """For each class, the parameter that is this rate, or None where the rate is exact."""
         means, errors = self.table.columns[name], self.table.columns[f"{name}_se"]
         published: dict[tuple[float, float], str] = {}
         cells: list[str | None] = []
@@ -139,11 +141,11 @@ class VitalRates(StagedModel):
             if sample.any():
                 counted, outcome = COUNTS[name]
                 data[counted] = sample
-                found = np.where(sample > 0, columns[outcome], np.nan)
+                outcomes = np.where(sample > 0, columns[outcome], np.nan)
                 if name in SHARES:
-                    observed[outcome] = Observed(found, _CLASS, BINOMIAL)
+                    observed[outcome] = Observed(outcomes, _CLASS, BINOMIAL)
                 else:
-                    observed["further_young"] = Observed(found - sample, _CLASS, POISSON)
+                    observed["further_young"] = Observed(outcomes - sample, _CLASS, POISSON)
         options = {"rates": {name: self._cells(name) for name in self.rates}}
         return Spec(graph, {"age_class": self.classes}, priors, observed, data, options)
 
@@ -225,7 +227,7 @@ class VitalRates(StagedModel):
             limits["sustainable_rate"] = (sustainable_rate(lower), sustainable_rate(upper))
         return limits
 
-    def assumptions(self) -> list[str]:
+    def assumptions(self) -> list[Message]:
         matrix = self.describe(self.best_rates())["matrix"][1][0]
         warnings = structure_warnings(matrix, self.labels()["stage"])
         exact = []
@@ -234,14 +236,21 @@ class VitalRates(StagedModel):
             for cell in dict.fromkeys(c for c in cells if c and cells.count(c) > 1):
                 sharing = [f"'{s}'" for s, c in zip(self.classes, cells, strict=True) if c == cell]
                 warnings.append(
-                    f"{', '.join(sharing)} repeat one {RATE_WORDS[name]} and its error, so they "
-                    "share one estimate. If they are separate, turn shared_estimates off."
+                    warning(
+                        "shared-estimate",
+                        f"{', '.join(sharing)} repeat one {RATE_WORDS[name]} and its error, so "
+                        "they share one estimate. If they are separate, turn shared_estimates "
+                        "off.",
+                    )
                 )
             if any(cell is None and x > 0 for cell, x in zip(cells, values, strict=True)):
                 exact.append(RATE_WORDS[name])
         if exact and self.is_uncertain:
             warnings.append(
-                f"Some values of {' and '.join(exact)} have no count or error and are taken as "
-                "exact, so the intervals are too narrow."
+                warning(
+                    "some-rates-taken-as-exact",
+                    f"Some values of {' and '.join(exact)} have no count or error and are taken as "
+                    "exact, so the intervals are too narrow.",
+                )
             )
         return [*warnings, *super().assumptions()]

@@ -8,12 +8,12 @@ from bayesharvest.growth import (
     logistic_msy,
     peak_yield,
 )
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 
 _SOURCE = "Clark & Powell 2023"
 
 
-def rows() -> list[Row]:
+def rows() -> list[PublishedFigure]:
     """Each worked example. A figure matches if it rounds to the one printed."""
     wolves, muskrat = growth_between(15, 261, 6), growth_rates(multiplier=2.86)
     harvest = logistic_msy(1.05, 2500)
@@ -27,17 +27,21 @@ def rows() -> list[Row]:
         ("Muskrat harvest rate at MSY", 0.53, harvest["harvest_rate"], 2),
         ("Muskrat MSY", 656, harvest["msy"], 0),
     ]
-    found = [
+    results = [
         # The hair beyond half a digit lets 0.525 round up in binary arithmetic too.
-        Row.within(name, _SOURCE, printed, value, absolute=0.5 * 10**-digits * (1 + 1e-9))
+        PublishedFigure.within(
+            name, _SOURCE, printed, value, absolute=0.5 * 10**-digits * (1 + 1e-9)
+        )
         for name, printed, value, digits in figures
     ]
     fast, slow = (birth_death(100, *rates, 10)["variance"] for rates in ((1.45, 1.4), (0.55, 0.5)))
     name = "Variance with births and deaths of 1.45 and 1.40, over that with 0.55 and 0.50"
-    found.append(Row.claim(name, _SOURCE, "more than 2.5", fast / slow, fast / slow > 2.5))
+    results.append(
+        PublishedFigure.claim(name, _SOURCE, "more than 2.5", fast / slow, fast / slow > 2.5)
+    )
 
     for theta, printed in ((0.3, 218), (1.7, 317)):
-        found.append(
+        results.append(
             _differs(
                 f"Population of peak yield, K 500, r 0.25, θ {theta}",
                 printed,
@@ -46,10 +50,12 @@ def rows() -> list[Row]:
             )
         )
     yields = (logistic_msy(1.05, 2500, 0.3), peak_yield("theta-ricker", 1.05, 2500, 0.3))
-    return [*found, _differs("Muskrat MSY at θ 0.3", 1750, yields[0]["msy"], yields[1]["msy"])]
+    return [*results, _differs("Muskrat MSY at θ 0.3", 1750, yields[0]["msy"], yields[1]["msy"])]
 
 
-def _differs(name: str, printed: float, continuous: float, yearly: float) -> Row:
+def _differs(name: str, printed: float, continuous: float, yearly: float) -> PublishedFigure:
     agrees = min(abs(continuous - printed), abs(yearly - printed)) <= 0.5
     note = f"in continuous time; the yearly theta-Ricker equation gives {yearly:.1f}"
-    return Row(name, _SOURCE, printed, continuous, "match" if agrees else "differs", note)
+    return PublishedFigure(
+        name, _SOURCE, printed, continuous, "match" if agrees else "differs", note
+    )

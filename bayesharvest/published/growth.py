@@ -7,7 +7,7 @@ from bayesharvest.errors import InputError
 from bayesharvest.growth import Ricker, ricker_dynamics
 from bayesharvest.inference import Fit
 from bayesharvest.inference.curves import RickerCurve, reference_points
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.tables import YearTable, read_harvest
 
 _F01, _HF04 = "Fryxell et al. 2001", "Haydon & Fryxell 2004"
@@ -29,25 +29,29 @@ def marten_counts() -> YearTable:
     return YearTable(tables["harvest"].years, totals, source="the published marten totals")
 
 
-def rows(covariates: YearTable | None = None) -> list[Row]:
+def rows(covariates: YearTable | None = None) -> list[PublishedFigure]:
     """The regressions and what follows from them. ``covariates`` holds the deer mouse series."""
     density = Ricker(marten_counts()).fit("point")
     figures = _figures(density)
-    found = [
-        Row.within(f"Ricker, density only: {name}", _BOTH, value, figures[name], relative=share)
+    results = [
+        PublishedFigure.within(
+            f"Ricker, density only: {name}", _BOTH, value, figures[name], relative=share
+        )
         for name, (value, share) in _DENSITY_ONLY.items()
     ]
-    found.append(
-        Row.within("Ricker, density only: AICc", _HF04, -14.886, figures["AICc"], absolute=1)
+    results.append(
+        PublishedFigure.within(
+            "Ricker, density only: AICc", _HF04, -14.886, figures["AICc"], absolute=1
+        )
     )
 
     prey = _deer_mice(covariates) if covariates else None
     figures = _figures(Ricker(marten_counts(), prey).fit("point")) if prey else {}
     for name, value in _WITH_PREY.items():
-        found.append(
+        results.append(
             _row(f"Ricker with prey: {name}", _BOTH, value, figures.get(name), relative=0.06)
         )
-    found.append(_row("Ricker with prey: AICc", _HF04, -20.513, figures.get("AICc"), absolute=1))
+    results.append(_row("Ricker with prey: AICc", _HF04, -20.513, figures.get("AICc"), absolute=1))
 
     levels = {"mean": _MEAN_PREY}
     if prey:
@@ -56,22 +60,24 @@ def rows(covariates: YearTable | None = None) -> list[Row]:
     points = {name: _published_curve(level) for name, level in levels.items()}
     for name, value in _CAPACITIES.items():
         capacity = points[name]["K"] if name in points else None
-        found.append(
+        results.append(
             _row(f"Carrying capacity at {name} prey", _F01, value, capacity, relative=0.05)
         )
     peaks = sorted(point["escapement_msy"] for point in points.values())
     inside = _PEAK[0] <= peaks[0] and peaks[-1] <= _PEAK[1]
-    name, note = (
-        "Population with the largest net recruitment",
-        f"at {', '.join(sorted(levels))} prey",
-    )
-    return [*found, Row.claim(name, _F01, list(_PEAK), peaks, inside, note)]
+    name = "Population with the largest net recruitment"
+    note = f"at {', '.join(sorted(levels))} prey"
+    return [*results, PublishedFigure.claim(name, _F01, list(_PEAK), peaks, inside, note)]
 
 
-def _row(name: str, source: str, value: float, computed: float | None, **within: float) -> Row:
+def _row(
+    name: str, source: str, value: float, computed: float | None, **within: float
+) -> PublishedFigure:
     if computed is None:
-        return Row(name, source, value, None, "needs input", "give the deer mouse series")
-    return Row.within(name, source, value, computed, **within)
+        return PublishedFigure(
+            name, source, value, None, "needs input", "give the deer mouse series"
+        )
+    return PublishedFigure.within(name, source, value, computed, **within)
 
 
 def _deer_mice(covariates: YearTable) -> YearTable:

@@ -9,11 +9,11 @@ from bayesharvest.published import (
     reconstruction,
     surplus,
 )
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.tables import YearTable
 
 
-def reproduce(covariates: YearTable | None = None) -> list[Row]:
+def reproduce(covariates: YearTable | None = None) -> list[PublishedFigure]:
     """Recompute the four source papers.
 
     Args:

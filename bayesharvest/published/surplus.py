@@ -3,7 +3,7 @@
 import csv
 
 from bayesharvest.bundled import bundled
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.surplus import harvest_status
 from bayesharvest.surplus.equations import line_cpue
 
@@ -22,40 +22,49 @@ def p_value(r2: float, seasons: int) -> float:
     return float(fdtrc(1, seasons - 2, r2 / (1 - r2) * (seasons - 2)))
 
 
-def _p_value_row(row: dict[str, str]) -> Row:
+def _name(row: dict[str, str]) -> str:
+    return f"all {row['kind']}s" if row["territory"] == "combined" else row["territory"]
+
+
+def _p_value_row(row: dict[str, str]) -> PublishedFigure:
     r2, seasons, printed = float(row["r2"]), int(row["seasons"]), float(row["p_value"])
     least, middle, most = (max(p_value(r2 + step, seasons), 1e-4) for step in (0.005, 0, -0.005))
-    name = f"all {row['kind']}s" if row["territory"] == "combined" else row["territory"]
     holds = least - 5e-5 <= printed <= most + 5e-5
     note = "given the rounding of r², and a floor of 0.0001"
-    return Row.claim(f"P-value, {name}", SOURCE, printed, middle, holds, note)
+    return PublishedFigure.claim(f"P-value, {_name(row)}", SOURCE, printed, middle, holds, note)
 
 
-def rows() -> list[Row]:
+def rows() -> list[PublishedFigure]:
     with bundled("data", "moose_territories.csv").open(encoding="utf-8") as file:
         table = list(csv.DictReader(file))
-    found = [_p_value_row(row) for row in table]
+    results = [_p_value_row(row) for row in table]
     statuses = [harvest_status(*(float(row[name]) for name in _OPTIMUM)) for row in table]
     for status, named in _NAMED.items():
         computed = [
-            f"all {row['kind']}s" if row["territory"] == "combined" else row["territory"]
-            for row, own in zip(table, statuses, strict=True)
-            if own == status
+            _name(row)
+            for row, computed_status in zip(table, statuses, strict=True)
+            if computed_status == status
         ]
         note = f"the paper names {len(named)} of the {len(computed)} rows that meet its test"
         holds = set(named) <= set(computed)
-        found.append(
-            Row.claim(f"Moose territories: {status}", SOURCE, named, computed, holds, note)
+        results.append(
+            PublishedFigure.claim(
+                f"Moose territories: {status}", SOURCE, named, computed, holds, note
+            )
         )
 
     per_area = "all reserves: 667 moose at 10,667 days on 23,971 km²"
     # On Schaefer's curve with a = 2 and b = 1, the optimal effort is 1.
     at_optimum = line_cpue("schaefer", 2.0, 1.0, 1.0)
     return [
-        *found,
-        Row("Optimal harvest per 10 km²", SOURCE, 0.25, 667 / 2397.1, "differs", per_area),
-        Row("Optimal effort per 10 km²", SOURCE, 4, 10_667 / 2397.1, "differs", per_area),
-        Row(
+        *results,
+        PublishedFigure(
+            "Optimal harvest per 10 km²", SOURCE, 0.25, 667 / 2397.1, "differs", per_area
+        ),
+        PublishedFigure(
+            "Optimal effort per 10 km²", SOURCE, 4, 10_667 / 2397.1, "differs", per_area
+        ),
+        PublishedFigure(
             "Schaefer's yield at a = 2, b = 1, effort 1",
             SOURCE,
             3.0,
@@ -64,7 +73,9 @@ def rows() -> list[Row]:
             "the summary table prints a·f + b·f², and the line gives a·f − b·f²",
         ),
         *(
-            Row(name, SOURCE, published, None, "no data", "the yearly series were never printed")
+            PublishedFigure(
+                name, SOURCE, published, None, "no data", "the yearly series were never printed"
+            )
             for name, published in (
                 ("The fitted lines of each territory", None),
                 ("Correlations among effort indicators, and trends", None),

@@ -69,7 +69,12 @@ def _effects(fit: Fit) -> list[str]:
         for name, (_, lower, upper) in zip(
             fit["effect"].index, fit["effect"].stacked().T, strict=True
         ):
-            verb = "rises" if lower > 0 else "falls" if upper < 0 else "shows no clear change"
+            if lower > 0:
+                verb = "rises"
+            elif upper < 0:
+                verb = "falls"
+            else:
+                verb = "shows no clear change"
             sentences.append(f"Growth {verb} with {name}.")
     return sentences
 

@@ -54,8 +54,8 @@ def section(fit: Fit) -> Section:
 def _answer(fit: Fit) -> list[str]:
     room = ", while it has room to grow" if fit.model.density_dependent else ""
     sentences = [f"Without harvest the population is multiplied by {fit['lambda']} a year{room}."]
-    each = fit.estimates.get("sustainable_class_rate")
-    if each and each.estimate.max() == 1:
+    class_rates = fit.estimates.get("sustainable_class_rate")
+    if class_rates and class_rates.estimate.max() == 1:
         sentences.append(
             f"By the best estimate, the animals that are spared keep it going even if the most "
             f"vulnerable {fit.model.class_word} is wholly taken."

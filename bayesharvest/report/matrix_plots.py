@@ -1,5 +1,6 @@
 """Plots of matrix, vital-rate, patch and harvest-mortality fits."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -83,14 +84,15 @@ def plot_harvested_growth(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """
     model = fit.model
     vulnerability = model.relative_vulnerability()
-    across = "Harvest rate" + ("" if vulnerability.min() == 1 else " where it is highest")
+    across = "Harvest rate" if vulnerability.min() == 1 else "Harvest rate where it is highest"
     ax = prepare(ax, across, "Yearly growth rate (λ)", fit.converged)
     year = model.year(model.rate_draws(fit))
-    every = -(-len(year["survival"]) // _PLOTTED_DRAWS)
+    every = math.ceil(len(year["survival"]) / _PLOTTED_DRAWS)
     year = {name: values[::every] for name, values in year.items()}
     rates = np.linspace(0, 1, 41)
     growth = [matrix_growth_rate(season_matrix(year, rate * vulnerability)) for rate in rates]
     series = curve(np.transpose(growth), rates)
+    # The curve ends just after even its upper limit has fallen well below 1.
     shown = np.argmax(np.append(np.nanmax(series.stacked(), axis=0) < 0.85, True)) + 2
     band(ax, curve(np.transpose(growth[:shown]), rates[:shown]))
     ax.axhline(1, color=GREY, linestyle=":")

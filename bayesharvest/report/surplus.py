@@ -10,8 +10,8 @@ from bayesharvest.report.style import plot_series
 from bayesharvest.surplus import DynamicSurplus, TerritorySurplus, kobe_matrix, percentile_advice
 from bayesharvest.surplus.caveats import QUADRANTS
 from bayesharvest.surplus.contrast import equilibrium_gap
-from bayesharvest.surplus.findings import findings, line_notes, territory_table
 from bayesharvest.surplus.forecast import ICES_LIMIT, ICES_PERCENTILE, ICES_TRIGGER
+from bayesharvest.surplus.summary import line_notes, summary_sentences, territory_table
 from bayesharvest.wording import number, probability
 
 _COURTOIS = (
@@ -34,7 +34,7 @@ _LINES = (
 
 def section(fit: Fit) -> Section:
     """What a fit of this family says, for a manager."""
-    sentences = findings(fit)
+    sentences = summary_sentences(fit)
     if isinstance(fit.model, TerritorySurplus):
         pooled = (
             "MSY for each unit of area, and the decline in catch per effort, vary lognormally "

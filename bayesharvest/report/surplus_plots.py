@@ -44,7 +44,7 @@ def plot_kobe(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     """
     _require(fit, DynamicSurplus)
     ax = style.prepare(ax, "Biomass ÷ biomass at MSY", "Harvest rate ÷ rate at MSY", fit.converged)
-    names, closed = fit.model.statuses, len(fit.model.catch) - fit.model.ahead
+    names, closed = fit.model.statuses, fit.model._seasons
     years, (x, y) = fit.model.table.years[:closed], (fit[name].estimate[:closed] for name in names)
     last = [fit.draws(name)[:, closed - 1] for name in names]
     right, top = (
@@ -123,8 +123,8 @@ def plot_fleets(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     _require(fit, DynamicSurplus)
     table, ax = fit.model.table, style.prepare(ax, "Year", "F/F_MSY", fit.converged)
     fleets = table.fleets or {"All": table.catch}
-    each = fit["f_over_fmsy"].estimate / np.where(table.catch > 0, table.catch, np.inf)
-    parts = [np.nan_to_num(catch * each) for catch in fleets.values()]
+    status_per_catch = fit["f_over_fmsy"].estimate / np.where(table.catch > 0, table.catch, np.inf)
+    parts = [np.nan_to_num(catch * status_per_catch) for catch in fleets.values()]
     colours = [style.colour(at) for at in range(len(parts))]
     ax.stackplot(
         table.years, parts, labels=[style.literal(name) for name in fleets], colors=colours
@@ -195,7 +195,9 @@ def plot_territories(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax = style.prepare(ax, fit.label(name), "Territory", fit.converged)
     middle, lower, upper = fit[name].stacked()
     recent = np.array([row["recent_harvest"] for row in fit.statistics["territories"]])
-    recent, rows = recent if areas is None else recent / areas, np.arange(len(middle))
+    if areas is not None:
+        recent = recent / areas
+    rows = np.arange(len(middle))
     right = 1.6 * np.nanmax([*middle, *recent])
     ax.hlines(rows, lower, np.minimum(upper, right), color=style.SKY)
     ax.plot(middle, rows, "o", color=style.BLUE, markersize=4, label="MSY")

@@ -60,7 +60,7 @@ _LABELS_IF_ESTIMATED = {
 
 
 @dataclass(frozen=True, eq=False)
-class Assumptions(Model):
+class SurplusAssumptions(Model):
     """The fields of ``DynamicSurplus``, checked."""
 
     table: CatchTable
@@ -91,17 +91,23 @@ class Assumptions(Model):
             given = getattr(self, name)
             if isinstance(given, str):
                 object.__setattr__(self, name, (given,))
-            elif not isinstance(given, list | tuple if name == "indices" else list | tuple | bool):
+                continue
+            allowed = list | tuple if name == "indices" else list | tuple | bool
+            if not isinstance(given, allowed):
                 raise InputError(f"{name} takes the names of indices, not {given!r}.")
         if self.resilience is not None:
-            chosen = priors.resilience_class(self.resilience)
+            chosen = priors.resilience_key(self.resilience)
             require_choice("resilience", chosen, priors.RESILIENCE)
             if "r" in self.priors or self.equation:
                 raise InputError("Give a resilience class or a prior on r, not both.")
         source = self.table.source
-        if (missing := missing_catches(self.table)).size > self.ahead:
+        missing = missing_catches(self.table)
+        if self.ahead:
+            # The last year's catch is still to be taken.
+            missing = missing[:-1]
+        if missing.size:
             raise InputError(
-                f"{source} has no catch for {listed(missing[: missing.size - self.ahead])}. "
+                f"{source} has no catch for {listed(missing)}. "
                 "A dynamic model needs every year's catch: give your best figure, or 0 where "
                 "there was none."
             )
@@ -114,34 +120,41 @@ class Assumptions(Model):
                 "only with a prior on the stock's status, such as "
                 f"--prior depletion_{self.table.years[-1]}=0.2:0.6."
             )
-        if self.series.names and (count := np.isfinite(self.series.values).any(axis=1).sum()) < 3:
-            raise InputError(f"{source} needs an index in at least 3 years, and has {count}.")
-        own = self.equation.priors if self.equation else {}
+        indexed_years = np.isfinite(self.series.values).any(axis=1).sum()
+        if self.series.names and indexed_years < 3:
+            raise InputError(
+                f"{source} needs an index in at least 3 years, and has {indexed_years}."
+            )
+        may_be_negative = {"creep", "effect_per_sd"}
+        if self.equation:
+            may_be_negative |= self.equation.priors.keys() - {"K"}
         for name, prior in self.spec().priors.items():
-            if (
-                prior.is_fixed
-                and name not in ("creep", "effect_per_sd")
-                and (name == "K" or name not in own)
-            ):
+            if prior.is_fixed and name not in may_be_negative:
                 require_number(name, prior.parameters[0], above=0)
 
     def _sort_priors(self) -> None:
         """Put the priors on status apart, and give those of a named index its number."""
         names, status = self.series.names, dict(self.status)
         kept: dict[str, Any] = {}
-        known = {
-            f"{kind}_{name}": own
+        # As from "q_acoustic" to "q_2".
+        numbered_names = {
+            f"{kind}_{index}": parameter
             for kind in ("q", "observation_sd")
-            for name, own in zip(names, numbered(kind, len(names)), strict=True)
+            for index, parameter in zip(names, numbered(kind, len(names)), strict=True)
         }
         for name, prior in self.priors.items():
-            own = name if name in known.values() else known.get(name, name)
-            if own in kept:
-                raise InputError(f"'{name}' and another prior both describe {own}.")
-            (status if name.rpartition("_")[0] in MEASURES else kept)[own] = prior
-        if len(names) > 1 and kept.keys() & (each := numbered("observation_sd", len(names))):
+            parameter = name if name in numbered_names.values() else numbered_names.get(name, name)
+            if parameter in kept:
+                raise InputError(f"'{name}' and another prior both describe {parameter}.")
+            if name.rpartition("_")[0] in MEASURES:
+                status[parameter] = prior
+            else:
+                kept[parameter] = prior
+        error_names = numbered("observation_sd", len(names))
+        if len(names) > 1 and kept.keys() & error_names:
+            # Once one index has a separate prior for its error, all of them need one.
             shared = kept.pop("observation_sd", priors.OBSERVATION_SD)
-            kept = dict.fromkeys(each, shared) | kept
+            kept = dict.fromkeys(error_names, shared) | kept
         object.__setattr__(self, "priors", kept)
         object.__setattr__(self, "status", status)
 
@@ -186,14 +199,17 @@ class Assumptions(Model):
     def sampling(self) -> Sampling:  # type: ignore[override]
         """Without process error, biomass has a long upper tail that chains visit rarely.
 
-        With it, steps can be long only if the priors are tame and an index pins the last year.
+        With process error, the sampler can take long steps only if the priors rule out extreme
+        growth and the last year has an index.
         """
         if self.dynamics == "observation":
             return Sampling(draws=2500, tune=800, target_accept=0.98)
         spec = self.spec()
-        pinned = "index" in spec.observed and spec.observed["index"].seen[-1].any()
-        tame = pinned and not self.equation and priors.rule_out_extremes(spec.priors)
-        return Sampling(tune=500, target_accept=0.85 if tame else 0.98)
+        last_year_indexed = "index" in spec.observed and spec.observed["index"].seen[-1].any()
+        long_steps = (
+            last_year_indexed and not self.equation and priors.rule_out_extremes(spec.priors)
+        )
+        return Sampling(tune=500, target_accept=0.85 if long_steps else 0.98)
 
     def reported(self) -> dict[str, str]:
         labels = dict(_LABELS)
@@ -208,7 +224,8 @@ class Assumptions(Model):
         elif self.table.effort is None:
             labels["effort_msy"] += " (as catch ÷ index)"
         estimated = {name for name, prior in self.spec().priors.items() if not prior.is_fixed}
-        estimated |= {"observation_sd"} if "observation_sd_1" in self.priors else set()
+        if "observation_sd_1" in self.priors:
+            estimated.add("observation_sd")
         return labels | {k: v for k, v in _LABELS_IF_ESTIMATED.items() if k in estimated}
 
     def affected(self, option: bool | Sequence[str]) -> Array:
@@ -237,7 +254,8 @@ class Assumptions(Model):
         optional["covariates"] = covariate_scores(self.table, self.covariates)
         if self.status:
             optional["stated_sd"] = self._stated[2]
-        return {"catch": self.catch} | {k: v for k, v in optional.items() if v.any()}
+        used = {name: values for name, values in optional.items() if values.any()}
+        return {"catch": self.catch} | used
 
     @cached_property
     def _stated(self) -> tuple[list[str], Array, Array]:
@@ -278,21 +296,27 @@ class Assumptions(Model):
         chosen["initial_depletion"] = priors.depletion_prior(self.initial_depletion)
         for name, index in zip(numbered("q", len(series.names)), series.values.T, strict=True):
             chosen[name] = priors.catchability_prior(index, catch)
-        errors = (
-            len(series.names) if "observation_sd_1" in self.priors else min(len(series.names), 1)
-        )
-        chosen |= dict.fromkeys(numbered("observation_sd", errors), priors.OBSERVATION_SD)
-        # With no index nothing measures it, and a wide one would let luck stand in for the catches.
-        process_sd = priors.PROCESS_SD if series.names else priors.UNMEASURED_PROCESS_SD
-        optional = {
-            "productivity_after": ("changed" in self._data, priors.PRODUCTIVITY_AFTER),
-            "effect_per_sd": ("covariates" in self._data, priors.EFFECT),
-            "process_sd": (self.dynamics == "state-space", process_sd),
-            "creep": ("drifting" in self._data, priors.CREEP),
-            "hyperstability": ("hyperstable" in self._data, priors.HYPERSTABILITY),
-            "catch_sd": (self.catch_sd > 0, Prior.fixed(self.catch_sd)),
-        }
-        return chosen | {name: prior for name, (used, prior) in optional.items() if used}
+        if "observation_sd_1" in self.priors:
+            for name in numbered("observation_sd", len(series.names)):
+                chosen[name] = priors.OBSERVATION_SD
+        elif series.names:
+            chosen["observation_sd"] = priors.OBSERVATION_SD
+        if "changed" in self._data:
+            chosen["productivity_after"] = priors.PRODUCTIVITY_AFTER
+        if "covariates" in self._data:
+            chosen["effect_per_sd"] = priors.EFFECT
+        if self.dynamics == "state-space":
+            # With no index nothing measures the process error, and a wide prior would let chance
+            # stand in for the catches.
+            measured = bool(series.names)
+            chosen["process_sd"] = priors.PROCESS_SD if measured else priors.UNMEASURED_PROCESS_SD
+        if "drifting" in self._data:
+            chosen["creep"] = priors.CREEP
+        if "hyperstable" in self._data:
+            chosen["hyperstability"] = priors.HYPERSTABILITY
+        if self.catch_sd > 0:
+            chosen["catch_sd"] = Prior.fixed(self.catch_sd)
+        return chosen
 
     def curves(self, values: Mapping[str, Array]) -> Production:
         """Each draw's production curve in each year.
@@ -311,13 +335,13 @@ class Assumptions(Model):
             values: Draws of each parameter, by name.
         """
 
-        def spread(array: Array) -> Array:
+        def by_year_and_series(array: Array) -> Array:
             return array.reshape(*values["K"].shape, 1, -1)
 
         terms = ("observation_sd", "hyperstability", "creep")
         observation = Observation.of(
-            np.log(spread(values["q"]) * spread(values["K"])),
-            {name: spread(values[name]) for name in terms if name in values},
+            np.log(by_year_and_series(values["q"]) * by_year_and_series(values["K"])),
+            {name: by_year_and_series(values[name]) for name in terms if name in values},
             self._data,
         )
         if "log_depletion" not in values or "timing" not in self._data:
@@ -327,27 +351,30 @@ class Assumptions(Model):
         return observation.timed(left / depletion, self._data)
 
     def expected(self, values: Mapping[str, Array]) -> dict[str, tuple[Array, Array, Array]]:
-        """Each kind of observation's log median and SD, and the first's slope by log depletion.
+        """For each kind of observation: its log median, its SD, and the median's slope.
+
+        The slope is that of the log median against log depletion.
 
         Args:
             values: Draws of each parameter, by name.
         """
-        found, logs = {}, values["log_depletion"]
+        expected, log_depletion = {}, values["log_depletion"]
         if self.series.names:
-            own = self.observation(values)
-            slope, logs_of = own.power, own.log_index(logs)
+            observation = self.observation(values)
+            slope, log_medians = observation.power, observation.log_index(log_depletion)
             if "timing" in self._data:
-                nudged = self.observation({**values, "log_depletion": logs + 1e-6})
-                slope = slope + (nudged.level - own.level) / 1e-6
-            found["index"] = logs_of, own.sd, slope
-        if measures := self._stated[0]:
+                nudged = self.observation({**values, "log_depletion": log_depletion + 1e-6})
+                slope = slope + (nudged.level - observation.level) / 1e-6
+            expected["index"] = log_medians, observation.sd, slope
+        measures, _, stated_sd = self._stated
+        if measures:
             signs = np.array([MEASURES[name] for name in measures])
-            found["stated"] = (
+            expected["stated"] = (
                 derived.stated_logs(self.quantities(values), measures),
-                self._stated[2],
+                stated_sd,
                 signs,
             )
-        return found
+        return expected
 
     def quantities(self, values: Mapping[str, Array]) -> dict[str, Array]:
         """Reference points and yearly status, for parameters with any leading axes.
@@ -355,19 +382,23 @@ class Assumptions(Model):
         Args:
             values: Draws of each parameter, by name.
         """
+        # Adding the table's catch times 0 leaves NaN in a year whose catch is still to be taken.
         catch = values.get("true_catch", self.catch) + 0 * self.table.catch
-        found = derived.quantities(self.production, values, catch, self._data)
+        results = derived.quantities(self.production, values, catch, self._data)
         names, effort = self.series.names, self.table.effort
         if EFFORT in names or (effort is None and len(names) == 1):
             at = names.index(EFFORT) if EFFORT in names else 0
-            depletion = np.log(found["biomass_msy"] / values["K"])[..., np.newaxis]
+            depletion = np.log(results["biomass_msy"] / values["K"])[..., np.newaxis]
             steady = {name: value for name, value in values.items() if name != "log_depletion"}
             cpue = np.exp(self.observation(steady).log_index(depletion)[..., -1, at])
-            found["effort_msy"] = found["msy"] / cpue
-        elif effort is not None and (fished := (effort > 0) & (self.catch > 0)).any():
-            needed = np.log(effort[fished] / found["harvest_rate"][..., fished]).mean(axis=-1)
-            found["effort_msy"] = found["harvest_rate_msy"] * np.exp(needed)
-        return found
+            results["effort_msy"] = results["msy"] / cpue
+        elif effort is not None:
+            fished = (effort > 0) & (self.catch > 0)
+            if fished.any():
+                effort_per_rate = effort[fished] / results["harvest_rate"][..., fished]
+                typical = np.exp(np.log(effort_per_rate).mean(axis=-1))
+                results["effort_msy"] = results["harvest_rate_msy"] * typical
+        return results
 
     def parameters_of(self, fit: Fit) -> dict[str, Array]:
         """The draws of every parameter, whether it was estimated or fixed.
@@ -376,10 +407,9 @@ class Assumptions(Model):
             fit: A fit of this model.
         """
         names = [name for name in self.spec().priors if not name[-1].isdecimal()]
-        names += [
-            *self.production.parameters,
-            *(["q", "observation_sd"] if self.series.names else []),
-        ]
+        names += self.production.parameters
+        if self.series.names:
+            names += ["q", "observation_sd"]
         drawn = fit.estimates if fit.method == "point" else fit.posterior
         fixed = [name for name, prior in self.spec().priors.items() if prior.is_fixed]
         return {name: self.values_of(fit, name) for name in names if name in drawn or name in fixed}

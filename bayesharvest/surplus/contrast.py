@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayesharvest.errors import InputError
-from bayesharvest.inference import Fit
+from bayesharvest.inference import Fit, Model
+from bayesharvest.messages import Message, warning
 from bayesharvest.surplus.equilibrium import EquilibriumSurplus
 from bayesharvest.surplus.model import DynamicSurplus
 from bayesharvest.wording import number, percent
@@ -11,7 +12,7 @@ from bayesharvest.wording import number, percent
 _FAR_ABOVE = 1.2
 
 
-def explain_msy_gap(first: Fit, second: Fit) -> str | None:
+def explain_msy_gap(first: Fit, second: Fit) -> Message | None:
     """Why an equilibrium MSY is over a fifth above a dynamic MSY of the same catches.
 
     The fits may come in either order. The result is None if there is no such gap, or if they
@@ -21,23 +22,26 @@ def explain_msy_gap(first: Fit, second: Fit) -> str | None:
         first: A fit of ``EquilibriumSurplus`` or of ``DynamicSurplus``.
         second: A fit of the other.
     """
-    static, dynamic = (
-        (first, second) if isinstance(second.model, DynamicSurplus) else (second, first)
-    )
+    if isinstance(second.model, DynamicSurplus):
+        equilibrium, dynamic = first, second
+    else:
+        equilibrium, dynamic = second, first
     if not (
-        isinstance(static.model, EquilibriumSurplus) and isinstance(dynamic.model, DynamicSurplus)
+        isinstance(equilibrium.model, EquilibriumSurplus)
+        and isinstance(dynamic.model, DynamicSurplus)
     ):
         return None
     catch, years = dynamic.model.catch, dynamic.model.table.years
-    high, low = static["msy"].estimate, dynamic["msy"].estimate
+    equilibrium_msy, dynamic_msy = equilibrium["msy"].estimate, dynamic["msy"].estimate
     if not (
-        np.array_equal(np.nan_to_num(static.model.table.catch), catch)
-        and np.inf > high > _FAR_ABOVE * low
+        np.array_equal(np.nan_to_num(equilibrium.model.table.catch), catch)
+        and np.inf > equilibrium_msy > _FAR_ABOVE * dynamic_msy
     ):
         return None
     text = (
-        f"The equilibrium MSY, {number(high)}, is {number(high / low, 2)} times that of the "
-        f"{dynamic.model.title}, {number(low)}."
+        f"The equilibrium MSY, {number(equilibrium_msy)}, is "
+        f"{number(equilibrium_msy / dynamic_msy, 2)} times that of the {dynamic.model.title}, "
+        f"{number(dynamic_msy)}."
     )
     biomass = dynamic["biomass"].estimate
     lost = biomass[0] - biomass[-1]
@@ -53,21 +57,24 @@ def explain_msy_gap(first: Fit, second: Fit) -> str | None:
             "cause. An equilibrium curve also misleads when the stock lags behind changes in "
             "effort, or when its optimum lies beyond the efforts seen."
         )
-    if high <= dynamic["msy"].upper:
+    if equilibrium_msy <= dynamic["msy"].upper:
         text += " The dynamic fit is uncertain enough that it does not rule the higher figure out."
-    return text if dynamic.converged else f"{text} The dynamic fit did not converge."
+    if not dynamic.converged:
+        text += " The dynamic fit did not converge."
+    if dynamic.method == "point" and dynamic["msy"].lower == 0:
+        text += " That dynamic MSY is itself poorly known: its lower limit is zero."
+    return warning("equilibrium-msy-too-high", text)
 
 
-def equilibrium_gap(fit: Fit) -> str | None:
+def equilibrium_gap(fit: Fit) -> Message | None:
     """``explain_msy_gap`` between a fit and a point fit of the other kind, if there is one."""
     table = fit.model.table
+    other: Model
     try:
         if isinstance(fit.model, DynamicSurplus):
-            return explain_msy_gap(fit, EquilibriumSurplus(table).point())
-        dynamic = DynamicSurplus(table, fit.model.chosen).point()
+            other = EquilibriumSurplus(table)
+        else:
+            other = DynamicSurplus(table, fit.model.chosen)
+        return explain_msy_gap(fit, other.point())
     except InputError:
         return None
-    text = explain_msy_gap(fit, dynamic)
-    if text and dynamic["msy"].lower == 0:
-        return f"{text} That dynamic MSY is itself poorly known: its lower limit is zero."
-    return text

@@ -9,6 +9,7 @@ import numpy as np
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
 from bayesharvest.inference import Prior
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables import CatchTable, YearTable
 from bayesharvest.tables.seasons import per_effort
 
@@ -25,7 +26,7 @@ class Indices:
     names: tuple[str, ...]
     values: Array
     errors: Array
-    notes: tuple[str, ...]
+    notes: tuple[Message, ...]
 
 
 def listed(years: Array) -> str:
@@ -52,45 +53,57 @@ def choose_indices(table: CatchTable, wanted: Sequence[str] = ()) -> Indices:
 
     Effort is not added to an index unasked, because the index is usually made from it.
     """
-    known = dict(table.indices)
+    available = dict(table.indices)
     if table.effort is not None:
-        known.setdefault(EFFORT, per_effort(table.catch, table.effort))
-    if not (known or wanted):
+        available.setdefault(EFFORT, per_effort(table.catch, table.effort))
+    if not (available or wanted):
         nothing = np.empty((len(table.years), 0))
         return Indices((), nothing, nothing, ())
     for name in wanted:
-        require_choice(f"index of {table.source}", name, known)
+        require_choice(f"index of {table.source}", name, available)
     columns, errors, notes = {}, [], []
-    for name in dict.fromkeys(wanted or table.indices or known):
-        values = known[name]
+    for name in dict.fromkeys(wanted or table.indices or available):
+        values = available[name]
         called = f"The index '{name}'" if name in table.indices else "Catch per effort"
         if (values == 0).any():
             notes.append(
-                f"{called} is zero in {listed(table.years[values == 0])}. A lognormal error "
-                "cannot give zero, so those values were left out, which can flatter the stock."
+                warning(
+                    "zeros-left-out",
+                    f"{called} is zero in {listed(table.years[values == 0])}. A lognormal error "
+                    "cannot give zero, so those values were left out, which can flatter the stock.",
+                )
             )
         seen = values > 0
         if not seen.any():
-            notes.append(f"{called} has no positive value, so it was left out.")
+            notes.append(
+                warning("index-left-out", f"{called} has no positive value, so it was left out.")
+            )
             continue
         columns[name] = np.where(seen, values, np.nan)
         given = table.errors.get(name, np.full(len(values), np.nan))
         stated = np.isfinite(given)
         if stated.any() and (seen & ~stated).any():
             notes.append(
-                f"{called} has no standard error in {listed(table.years[seen & ~stated])}, so "
-                "the median of its other years was used."
+                warning(
+                    "standard-error-imputed",
+                    f"{called} has no standard error in {listed(table.years[seen & ~stated])}, so "
+                    "the median of its other years was used.",
+                )
             )
-        errors.append(np.where(stated, given, np.median(given[stated]) if stated.any() else 0.0))
+        usual_error = np.median(given[stated]) if stated.any() else 0.0
+        errors.append(np.where(stated, given, usual_error))
     if not columns:
         raise InputError(f"{table.source} has no positive value of any abundance index.")
     if not wanted and table.indices and table.effort is not None:
         first = next(iter(columns.values()))
-        ratio = (known[EFFORT] / first)[np.isfinite(known[EFFORT] * first)]
+        ratio = (available[EFFORT] / first)[np.isfinite(available[EFFORT] * first)]
         if ratio.size and np.ptp(ratio) > 0.05 * ratio.max():
             notes.append(
-                f"The table has an index, so catch per effort was not fitted too. If it is "
-                f"independent evidence, name '{EFFORT}' among the indices."
+                warning(
+                    "effort-not-fitted",
+                    f"The table has an index, so catch per effort was not fitted too. If it is "
+                    f"independent evidence, name '{EFFORT}' among the indices.",
+                )
             )
     values = np.column_stack(list(columns.values()))
     return Indices(tuple(columns), values, np.column_stack(errors), tuple(notes))
@@ -98,8 +111,10 @@ def choose_indices(table: CatchTable, wanted: Sequence[str] = ()) -> Indices:
 
 def index_timing(table: CatchTable, indices: Indices, given: Any) -> Array:
     """The share of the year that has passed when each index is taken, as (year, series)."""
-    if not isinstance(given, Mapping):
-        given = {} if given is None else dict.fromkeys(indices.names, given)
+    if given is None:
+        given = {}
+    elif not isinstance(given, Mapping):
+        given = dict.fromkeys(indices.names, given)
     for name, share in given.items():
         require_choice("fitted index", name, indices.names)
         require_number(
@@ -119,8 +134,9 @@ def changed_years(table: CatchTable, first: int | None) -> Array:
     """1 in each year whose growth is that since the change."""
     if first is None:
         return np.zeros(0)
-    limits = {"at_least": int(table.years[0]) + 2, "at_most": int(table.years[-1]) - 1}
-    return 1.0 * (table.years >= require_whole("The year of the change", first, **limits))
+    earliest, latest = int(table.years[0]) + 2, int(table.years[-1]) - 1
+    first = require_whole("The year of the change", first, at_least=earliest, at_most=latest)
+    return (table.years >= first).astype(float)
 
 
 def covariate_scores(table: CatchTable, covariates: YearTable | None) -> Array:
@@ -132,7 +148,8 @@ def covariate_scores(table: CatchTable, covariates: YearTable | None) -> Array:
     rows = []
     for name in covariates.columns:
         values = covariates.at(name, table.years)
-        if (absent := np.isnan(values) & np.isfinite(table.catch)).any():
+        absent = np.isnan(values) & np.isfinite(table.catch)
+        if absent.any():
             raise InputError(
                 f"{covariates.source}: '{name}' has no value for {listed(table.years[absent])}. "
                 "It acts on that year's growth, so give your best figure."
@@ -147,14 +164,18 @@ def covariate_scores(table: CatchTable, covariates: YearTable | None) -> Array:
 
 def stated_status(table: CatchTable, status: Mapping[str, Any]) -> tuple[list[str], Array, Array]:
     """The measures that have priors, with the medians and log SDs of those as (year, measure)."""
-    places = {name: name.rpartition("_")[::2] for name in status}
-    measures = [name for name in MEASURES if name in (measure for measure, _ in places.values())]
+    places = {}
+    for name in status:
+        measure, _, year = name.rpartition("_")
+        places[name] = measure, year
+    with_priors = {measure for measure, _ in places.values()}
+    measures = [name for name in MEASURES if name in with_priors]
     medians = np.full((len(table.years), len(measures)), np.nan)
     spreads = np.ones(medians.shape)
     for name, (measure, year) in places.items():
         require_choice("measure of status", measure, MEASURES)
-        usable = table.catch > 0 if measure == "f_over_fmsy" else slice(None)
-        if year not in map(str, table.years[usable]):
+        years = table.years[table.catch > 0] if measure == "f_over_fmsy" else table.years
+        if year not in map(str, years):
             raise InputError(
                 f"The prior '{name}' needs a year of {table.source} that has that measure."
             )

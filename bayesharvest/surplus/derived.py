@@ -32,24 +32,30 @@ def quantities(
     """Reference points and yearly status, from the parameters and ``log_depletion``.
 
     The reference points are those since any change of productivity, under average covariates.
-    Each year's harvest rate is set against that of its own regime.
+    Each year's harvest rate is set against the F_MSY of that year's productivity.
     """
     production, capacity = curve.of(values), values["K"][..., np.newaxis]
-    depletion, now = exp(values["log_depletion"]), values.get("productivity_after", 1.0)
+    depletion, productivity_now = (
+        exp(values["log_depletion"]),
+        values.get("productivity_after", 1.0),
+    )
     harvest_rate, msy = catch / (capacity * depletion), (capacity * production.msy)[..., 0]
-    return {
-        "msy": msy * now,
-        "harvest_rate_msy": production.harvest_rate_msy[..., 0] * now,
+    results = {
+        "msy": msy * productivity_now,
+        "harvest_rate_msy": production.harvest_rate_msy[..., 0] * productivity_now,
         "biomass_msy": (capacity * production.depletion_msy)[..., 0],
         "biomass": capacity * depletion,
         "depletion": depletion,
         "harvest_rate": harvest_rate,
         "b_over_bmsy": depletion / production.depletion_msy,
         "f_over_fmsy": harvest_rate / (production.harvest_rate_msy * regime_pace(values, data)),
-    } | ({"msy_before": msy} if "productivity_after" in values else {})
+    }
+    if "productivity_after" in values:
+        results["msy_before"] = msy
+    return results
 
 
-def stated_logs(found: Mapping[str, Value], measures: Sequence[str]) -> Value:
+def stated_logs(status: Mapping[str, Value], measures: Sequence[str]) -> Value:
     """The logs of these measures of status, as (..., year, measure)."""
-    columns = [log(maximum(found[name], 1e-100)) for name in measures]
+    columns = [log(maximum(status[name], 1e-100)) for name in measures]
     return backend(*columns).stack(columns, axis=-1)

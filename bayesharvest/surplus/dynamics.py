@@ -47,14 +47,14 @@ def _within_year(
 
 
 def project(fit: Fit) -> Dynamics:
-    """From the first year that has no catch yet."""
+    """A fit's draws, standing before the first year that has no catch yet."""
     model, values = fit.model, fit.model.parameters_of(fit)
     kept = (*model.production.parameters, "productivity_after")
     parameters = {name: value for name, value in values.items() if name in kept}
     if not np.isfinite(parameters["K"]).all():
         raise InputError(f"This fit of the {model.title} has no finite K to simulate.")
-    noisy = model.dynamics == "state-space" and fit.method == "bayes"
-    parameters["process_sd"] = fit.draws("process_sd") if noisy else 0 * parameters["K"]
+    has_process_error = model.dynamics == "state-space" and fit.method == "bayes"
+    parameters["process_sd"] = fit.draws("process_sd") if has_process_error else 0 * parameters["K"]
     if "effort_msy" in fit.estimates:
         parameters["q"] = fit.draws("harvest_rate_msy") / fit.draws("effort_msy")
     names = model.covariates.columns if model.covariates else ()
@@ -70,31 +70,35 @@ def project(fit: Fit) -> Dynamics:
         noise = np.random.default_rng(fit.seed or 0).standard_normal(len(left))
         # The last catch has no year after it, so nothing in the fit says that any stock was left.
         start = parameters["K"] * np.maximum(left, 0) * np.exp(parameters["process_sd"] * noise)
-    gauges = _gauges(fit, values) if model.series.names else []
+    surveys = _survey_models(fit, values) if model.series.names else []
     fall = caveats.lost_productivity(fit)
-    unsure = model.catch_sd and fit.method == "bayes"
+    uncertain_catch = model.catch_sd and fit.method == "bayes"
     return Dynamics(
         step=partial(step, model.production),
         parameters=parameters,
         start=start,
         covariates=records,
-        first_year=int(model.table.years[-1]) + 1 - model.ahead,
-        last_harvest=float(model.table.catch[-1 - model.ahead]),
+        first_year=int(model.table.years[model._last_season]) + 1,
+        last_harvest=float(model.table.catch[model._last_season]),
         counts_animals=False,
         label=model.title,
-        warnings=tuple(fall) if noisy else (caveats.NO_PROCESS_ERROR,),
-        losses=Losses(catch_sd=fit.draws("catch_sd")) if unsure else None,
-        catchability=_catchability(fit, gauges, parameters.get("q")),
+        warnings=tuple(fall) if has_process_error else (caveats.NO_PROCESS_ERROR,),
+        losses=Losses(catch_sd=fit.draws("catch_sd")) if uncertain_catch else None,
+        catchability=_catchability(fit, surveys, parameters.get("q")),
         usual_rate=_usual_rate(fit),
         monitoring=Monitoring.of(
-            by_season(model.table), fit.draws("biomass"), gauges, kind="catch"
+            by_season(model.table), fit.draws("biomass"), surveys, kind="catch"
         ),
         faults=tuple(caveats.faults(fit) or fall),
     )
 
 
 def _usual_rate(fit: Fit) -> Array | None:
-    """That of all the open seasons, or of the last few if higher. None if its F/F_MSY is told."""
+    """Draws of the harvest rate over all the open seasons, or over the last few if that is higher.
+
+    Advice is held near this rate where the data cannot tell how it compares with F_MSY. Where they
+    can, the result is None.
+    """
     fished = np.flatnonzero(fit.model.catch > 0)
     if fit.method != "bayes" or not len(fished):
         return None
@@ -105,18 +109,19 @@ def _usual_rate(fit: Fit) -> Array | None:
     return None if upper <= caveats.VAGUE * lower else usual
 
 
-def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
+def _survey_models(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
+    """How each fitted index would measure the stock in future years."""
     model, series = fit.model, fit.model.series
     observation, shape = model.observation(values), (len(values["K"]), *series.values.shape)
     level, power = (np.broadcast_to(v, shape) for v in (observation.level, observation.power))
     estimated = np.broadcast_to(values["observation_sd"].reshape(shape[0], -1), level[:, 0].shape)
-    timing, gauges = index_timing(model.table, series, model.timing)[0], []
+    timing, surveys = index_timing(model.table, series, model.timing)[0], []
     for at, name in enumerate(series.names):
         stated = usual_error(series.errors[:, at], series.values[:, at])
-        gauges.append(
+        surveys.append(
             SurveyModel(
                 name=name if name in model.table.indices else PER_EFFORT,
-                level=level[:, -1 - model.ahead, at] - power[:, -1, at] * np.log(values["K"]),
+                level=level[:, model._last_season, at] - power[:, -1, at] * np.log(values["K"]),
                 power=power[:, -1, at],
                 creep=level[:, -1, at] - level[:, -2, at],
                 sd=np.hypot(estimated[:, at], stated),
@@ -126,21 +131,28 @@ def _gauges(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
                 later=partial(_within_year, model.production, timing[at]) if timing[at] else None,
             )
         )
-    return gauges
+    return surveys
 
 
-def _catchability(fit: Fit, gauges: list[SurveyModel], q: Array | None) -> Catchability | None:
-    """Effort meets the hyperstability and creep of catch per effort, or of a lone index."""
+def _catchability(fit: Fit, surveys: list[SurveyModel], q: Array | None) -> Catchability | None:
+    """How effort turns into catch.
+
+    It takes the hyperstability and creep that were fitted to catch per effort, or to a lone index.
+    """
     model, biomass = fit.model, fit.draws("biomass")
-    known, fitted = {}, EFFORT in model.series.names
-    if fitted or len(gauges) == 1:
-        gauge = gauges[model.series.names.index(EFFORT) if fitted else 0]
-        known = {"power": gauge.power, "creep": gauge.creep, "reference": fit.draws("biomass_msy")}
-        if fitted:
-            known |= {"scatter": gauge.sd, "drift": 0.0}
-        if q is not None and (fitted or model.table.effort is None):
+    known, effort_is_fitted = {}, EFFORT in model.series.names
+    if effort_is_fitted or len(surveys) == 1:
+        survey = surveys[model.series.names.index(EFFORT) if effort_is_fitted else 0]
+        known = {
+            "power": survey.power,
+            "creep": survey.creep,
+            "reference": fit.draws("biomass_msy"),
+        }
+        if effort_is_fitted:
+            known |= {"scatter": survey.sd, "drift": 0.0}
+        if q is not None and (effort_is_fitted or model.table.effort is None):
             known["q"] = q
-    closed = slice(len(model.catch) - model.ahead)
+    closed = slice(model._seasons)
     biomass, effort = biomass[:, closed], model.table.effort
     catch = np.broadcast_to(model.catch[closed], biomass.shape)
     effort = None if effort is None else effort[closed]
@@ -152,11 +164,12 @@ def continued(table: CatchTable, seasons: Mapping[str, Array]) -> CatchTable:
 
     def longer(values: Array, name: str) -> Array:
         new = np.array(seasons.get(name, np.full(len(seasons["year"]), np.nan)))
-        # A first season whose survey was in hand has a row already, which stands.
-        shared = int(table.years[-1] == seasons["year"][0])
-        if shared and not np.isnan(values[-1]):
+        # A first season whose survey was already made has a row, whose values are kept.
+        if table.years[-1] != seasons["year"][0]:
+            return np.append(values, new)
+        if not np.isnan(values[-1]):
             new[0] = values[-1]
-        return np.append(values[: len(values) - shared], new)
+        return np.append(values[:-1], new)
 
     return replace(
         table,

@@ -39,6 +39,7 @@ class Production:
         return cls({name: values[name][..., np.newaxis] for name in cls.parameters})
 
     def sized(self, capacity: Value) -> Self:
+        """The same curve with this K."""
         return replace(self, values={**self.values, "K": capacity})
 
     def during(self, years: Value) -> Self:
@@ -164,10 +165,11 @@ def regime_pace(values: Mapping[str, Value], data: Mapping[str, Value]) -> Value
 
 
 def yearly_pace(values: Mapping[str, Value], data: Mapping[str, Value]) -> Value:
+    """Each year's productivity, with the effects of any covariates."""
     pace = regime_pace(values, data)
-    return (
-        pace * exp(values["effect_per_sd"] @ data["covariates"]) if "covariates" in data else pace
-    )
+    if "covariates" not in data:
+        return pace
+    return pace * exp(values["effect_per_sd"] @ data["covariates"])
 
 
 def line_cpue(curve: str, a: Value, b: Value, effort: Value) -> Value:

@@ -11,6 +11,7 @@ from bayesharvest.inference import Estimate, Fit, Model, Prior, Sampling
 from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Lengths, Observed, Spec
 from bayesharvest.maths import Array, log
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.surplus import lines
 from bayesharvest.surplus.data import effort_of, listed, per_effort, require_catch_table
 from bayesharvest.surplus.equations import CURVES, line_cpue, line_from_decline, line_optimum
@@ -25,21 +26,29 @@ if TYPE_CHECKING:
 
 #: Areas are in km², and densities are for each 10 km².
 AREA_UNIT = 10
-LIMITS = (
-    "An equilibrium curve assumes that the stock had settled at each year's effort. While a stock "
-    "is being drawn down its MSY is too high, so set a dynamic model beside it.",
-    "Schaefer's r² is of catch per effort and Fox's is of its log, so the two are not comparable. "
-    "To choose between the curves, compare their Bayesian fits by LOO.",
+EQUILIBRIUM_CAVEATS = (
+    warning(
+        "equilibrium-assumed",
+        "An equilibrium curve assumes that the stock had settled at each year's effort. While a "
+        "stock is being drawn down its MSY is too high, so set a dynamic model beside it.",
+    ),
+    warning(
+        "r2-not-comparable",
+        "Schaefer's r² is of catch per effort and Fox's is of its log, so the two are not "
+        "comparable. To choose between the curves, compare their Bayesian fits by LOO.",
+    ),
 )
 LABELS = {
     "msy": "Maximum sustainable yield (MSY)",
     "effort_msy": "Effort at MSY",
+}
+AREA_LABELS = {
     "msy_per_area": f"MSY per {AREA_UNIT} km²",
     "effort_msy_per_area": f"Effort at MSY per {AREA_UNIT} km²",
 }
 NO_MSY = "Catch per effort does not fall as effort rises, so there is no MSY or optimal effort."
 # Below this probability that the line falls, a median MSY would be a number made of the prior.
-_FALLS = 0.8
+_LEAST_CHANCE_OF_FALL = 0.8
 
 
 def equilibrium_graph(g: "Graph", curve: str) -> None:
@@ -106,9 +115,8 @@ class EquilibriumSurplus(Model):
     @cached_property
     def chosen(self) -> str:
         """``"schaefer"`` or ``"fox"``."""
-        return lines.chosen_line(
-            lines.both_lines(*self.points, self.table.source), self.curve
-        ).curve
+        both = lines.both_lines(*self.points, self.table.source)
+        return lines.chosen_line(both, self.curve).curve
 
     @property
     def recent(self) -> tuple[float, float]:
@@ -124,7 +132,7 @@ class EquilibriumSurplus(Model):
         return ("msy", "effort_msy")
 
     def reported(self) -> dict[str, str]:
-        labels = {k: v for k, v in LABELS.items() if self.table.area or not k.endswith("area")}
+        labels = LABELS | AREA_LABELS if self.table.area else LABELS
         return labels | {"a": "Intercept a", "b": "Fall b for each unit of effort"}
 
     def specify(self) -> Spec:
@@ -177,10 +185,10 @@ class EquilibriumSurplus(Model):
                 "too narrow. Smooth only with the point method."
             )
         fit = super().fit(method, **settings)
-        if method == "point" or fit.statistics["probability_falls"] >= _FALLS:
+        if method == "point" or fit.statistics["probability_falls"] >= _LEAST_CHANCE_OF_FALL:
             return fit
         tree = fit.tree.copy(deep=True)
-        for name in LABELS.keys() & fit.estimates.keys():
+        for name in (LABELS | AREA_LABELS).keys() & fit.estimates.keys():
             tree["estimates"].dataset[name].to_numpy().fill(np.nan)
         return replace(fit, tree=tree)
 
@@ -206,20 +214,28 @@ class EquilibriumSurplus(Model):
             "p_value": line.regression.p,
             "n": line.regression.n,
             "status": lines.harvest_status(*self.recent, optimal.estimate, msy.estimate),
-            "lines": {name: each.statistics() for name, each in both.items()},
+            "lines": {name: fitted_line.statistics() for name, fitted_line in both.items()},
         }
         notes = []
         if not line.falls:
-            notes.append(NO_MSY)
+            notes.append(warning("no-finite-msy", NO_MSY, Gravity.IMPRECISE))
         elif np.isinf(msy.upper):
             notes.append(
-                f"The fall in catch per effort is not significant (P = {line.regression.p:.2g}), "
-                "so the data cannot tell MSY: it has no upper limit."
+                warning(
+                    "msy-undetermined",
+                    "The fall in catch per effort is not significant (P = "
+                    f"{line.regression.p:.2g}), so the data cannot tell MSY: it has no upper "
+                    "limit.",
+                    Gravity.ASSUMED,
+                )
             )
         if self.smooth:
             notes.append(
-                "Smoothed seasons are not independent, so r² is flattered, P is too small and "
-                "the limits are too narrow."
+                warning(
+                    "smoothed-seasons",
+                    "Smoothed seasons are not independent, so r² is flattered, P is too small and "
+                    "the limits are too narrow.",
+                )
             )
         notes += self._shared_caveats(optimal.estimate, logged=self.chosen == "fox")
         return Fit.from_point(self, estimates, statistics=statistics, warnings=notes)
@@ -229,22 +245,34 @@ class EquilibriumSurplus(Model):
         status = lines.harvest_status(*self.recent, optimal, fit.draws("msy"))
         shares = {name: np.mean(status == name) for name in lines.STATUSES}
         return self._shared_statistics() | {
-            "status": max(shares, key=shares.__getitem__) if falls >= _FALLS else "no MSY",
+            "status": max(shares, key=shares.__getitem__)
+            if falls >= _LEAST_CHANCE_OF_FALL
+            else "no MSY",
             "probability_overharvest": shares["overharvested"],
             "probability_effort_above_optimum": np.mean(optimal < self.recent[0]),
             "probability_falls": falls,
             "probability_optimum_beyond_efforts": np.mean(optimal > np.nanmax(self.points[0])),
         }
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         falls, notes = fit.statistics["probability_falls"], []
-        if falls < _FALLS:
-            notes.append(f"{NO_MSY} The probability that it falls at all is {probability(falls)}.")
+        if falls < _LEAST_CHANCE_OF_FALL:
+            notes.append(
+                warning(
+                    "no-finite-msy",
+                    f"{NO_MSY} The probability that it falls at all is {probability(falls)}.",
+                    Gravity.IMPRECISE,
+                )
+            )
             return notes + self._shared_caveats(np.nan, logged=True)
         if np.isinf(fit["msy"].upper):
             notes.append(
-                f"There is a {probability(1 - falls)} probability that catch per effort does not "
-                "fall with effort, so the data cannot tell MSY: it has no upper limit."
+                warning(
+                    "msy-undetermined",
+                    f"There is a {probability(1 - falls)} probability that catch per effort does "
+                    "not fall with effort, so the data cannot tell MSY: it has no upper limit.",
+                    Gravity.ASSUMED,
+                )
             )
         return notes + self._shared_caveats(fit["effort_msy"].estimate, logged=True)
 
@@ -252,19 +280,32 @@ class EquilibriumSurplus(Model):
         effort, harvest = self.recent
         return {"curve": self.chosen, "recent_effort": effort, "recent_harvest": harvest}
 
-    def _shared_caveats(self, optimal: float, *, logged: bool) -> list[str]:
-        (effort, cpue), notes = self.points, []
+    def _shared_caveats(self, optimal: float, *, logged: bool) -> list[Message]:
+        """What holds for both methods. ``logged`` says whether the log of the data was fitted."""
+        effort, cpue = self.points
+        notes = []
         least, most = np.nanmin(effort), np.nanmax(effort)
         if optimal > most or optimal < least:
             notes.append(
-                f"The optimal effort, {number(optimal)}, lies beyond the efforts seen "
-                f"({number(least)} to {number(most)}), so it and MSY are extrapolations."
+                warning(
+                    "msy-extrapolated",
+                    f"The optimal effort, {number(optimal)}, lies beyond the efforts seen "
+                    f"({number(least)} to {number(most)}), so it and MSY are extrapolations.",
+                )
             )
         if logged and (cpue == 0).any():
             notes.append(
-                f"The catch is zero in {listed(self.table.years[cpue == 0])}. Zero has no log, so "
-                "those seasons were left out, which flatters the curve."
+                warning(
+                    "zeros-left-out",
+                    f"The catch is zero in {listed(self.table.years[cpue == 0])}. Zero has no "
+                    "log, so those seasons were left out, which flatters the curve.",
+                )
             )
         if self.table.effort is None:
-            notes.append("The table has no effort, so it was taken as catch divided by the index.")
-        return [*notes, *LIMITS]
+            notes.append(
+                warning(
+                    "effort-from-index",
+                    "The table has no effort, so it was taken as catch divided by the index.",
+                )
+            )
+        return [*notes, *EQUILIBRIUM_CAVEATS]

@@ -7,20 +7,23 @@ import pytensor.tensor as pt
 from bayesharvest.inference.generative import Generative
 from bayesharvest.maths import Value, backend, exp, log
 from bayesharvest.surplus._coordinates.graph import index_errors
-from bayesharvest.surplus.assumptions import Assumptions
+from bayesharvest.surplus.assumptions import SurplusAssumptions
 from bayesharvest.surplus.derived import quantities, stated_logs
 from bayesharvest.surplus.equations import GONE, yearly_pace
 from bayesharvest.surplus.observation import Observation, numbered
 
 
-def generate(g: Generative, model: Assumptions) -> None:
+def generate(g: Generative, model: SurplusAssumptions) -> None:
     """The stock grows, gives its recorded catch, and is seen through its indices."""
-    curve, count, data = model.production, len(model.series.names), g.spec.data
+    curve, index_count, data = model.production, len(model.series.names), g.spec.data
 
     # Priors.
     names = [name for name in g.spec.priors if not name.startswith("observation_sd")]
     values = {name: g.prior(name, "covariate" if name == "effect_per_sd" else ()) for name in names}
-    own, initial = {name: values[name] for name in curve.parameters}, values["initial_depletion"]
+    curve_parameters, initial = (
+        {name: values[name] for name in curve.parameters},
+        values["initial_depletion"],
+    )
     catch, pace = g.data("catch"), yearly_pace(values, data)
     if model.catch_sd:
         error = values["catch_sd"] * g.standard_normal("catch_deviation", "year")
@@ -36,31 +39,33 @@ def generate(g: Generative, model: Assumptions) -> None:
         return log(backend(left).concatenate([first[None], left[:-1]])), sd, left
 
     if model.dynamics == "state-space":
-        given = (taken, initial, values["process_sd"], *own.values(), pace)
+        given = (taken, initial, values["process_sd"], *curve_parameters.values(), pace)
         states = g.process("log_depletion", step, given, np.full(g.size("year"), -0.5), "year")
     else:
-        after = curve(own, pace).forwards(initial, taken)
+        after = curve(curve_parameters, pace).forwards(initial, taken)
         states = log(pt.concatenate([initial[None], after[:-1]]))
         states = g.record("log_depletion", states, "year")
         pm.Bernoulli("gave_its_catches", pt.where(after[-1] > GONE, 1.0, 0.0), observed=1)
 
     # MSY and the like.
-    found = quantities(curve, values | {"log_depletion": states}, catch, data)
-    for name, value in found.items():
+    results = quantities(curve, values | {"log_depletion": states}, catch, data)
+    for name, value in results.items():
         undefined = 0 * model.table.catch if name in ("harvest_rate", "f_over_fmsy") else 0.0
         g.record(name, value + undefined, "year" if value.ndim else ())
 
     # Observations.
-    if count:
-        q = pt.stack([values[name] for name in numbered("q", count)])
+    if index_count:
+        q = pt.stack([values[name] for name in numbered("q", index_count)])
         values["observation_sd"] = index_errors(g)
         observation = Observation.of(log(q * values["K"]), values, data)
         change = pt.where(
-            states > -np.inf, curve(own, pace).left(exp(states), taken) / exp(states), 1
+            states > -np.inf,
+            curve(curve_parameters, pace).left(exp(states), taken) / exp(states),
+            1,
         )
         logs = observation.timed(pt.maximum(change, GONE), data).log_index(states)
         g.observe("index", mu=logs, sigma=observation.sd)
     if model.status:
         g.observe(
-            "stated", mu=stated_logs(found, g.spec.options["stated"]), sigma=data["stated_sd"]
+            "stated", mu=stated_logs(results, g.spec.options["stated"]), sigma=data["stated_sd"]
         )

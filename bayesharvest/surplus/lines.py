@@ -95,26 +95,25 @@ class Line:
             return Estimate(np.nan), Estimate(np.nan)
         fit = self.regression
         angles = np.linspace(0, 2 * np.pi, 4000)
-        sd, spread = np.sqrt(fit.variance / fit.n), fit.design[:, 1]
+        sd, efforts = np.sqrt(fit.variance / fit.n), fit.design[:, 1]
         level, tilt = fit.critical_t() * sd * np.array([np.cos(angles), np.sin(angles)])
-        b = self.b + tilt / spread.std()
-        a = self.a + level + (b - self.b) * spread.mean()
+        b = self.b + tilt / efforts.std()
+        a = self.a + level + (b - self.b) * efforts.mean()
         falling = b > 0
-        effort, msy = (
-            Estimate(best, max(edge.min(), 0.0), edge.max() if falling.all() else np.inf)
-            for best, edge in zip(
-                line_optimum(self.curve, self.a, self.b),
-                line_optimum(self.curve, a[falling], b[falling]),
-                strict=True,
-            )
-        )
-        return effort, msy
+
+        def with_limits(best: float, on_edge: Array) -> Estimate:
+            upper = on_edge.max() if falling.all() else np.inf
+            return Estimate(best, max(on_edge.min(), 0.0), upper)
+
+        effort, msy = line_optimum(self.curve, self.a, self.b)
+        edge_efforts, edge_yields = line_optimum(self.curve, a[falling], b[falling])
+        return with_limits(effort, edge_efforts), with_limits(msy, edge_yields)
 
     def statistics(self) -> dict[str, float]:
         effort, msy = self.optimum()
         fit = self.regression
-        found = {"a": self.a, "b": self.b, "r2": fit.r2, "p_value": fit.p, "n": fit.n}
-        return found | {"msy": msy.estimate, "effort_msy": effort.estimate}
+        line = {"a": self.a, "b": self.b, "r2": fit.r2, "p_value": fit.p, "n": fit.n}
+        return line | {"msy": msy.estimate, "effort_msy": effort.estimate}
 
 
 def both_lines(effort: Array, cpue: Array, source: str) -> dict[str, Line]:
@@ -123,6 +122,6 @@ def both_lines(effort: Array, cpue: Array, source: str) -> dict[str, Line]:
 
 def chosen_line(lines: dict[str, Line], curve: str) -> Line:
     """The line of this name, or for ``"best"`` the one with the larger r²."""
-    return lines.get(curve) or max(
-        lines.values(), key=lambda line: np.nan_to_num(line.regression.r2)
-    )
+    if curve in lines:
+        return lines[curve]
+    return max(lines.values(), key=lambda line: np.nan_to_num(line.regression.r2))

@@ -8,9 +8,10 @@ import numpy as np
 
 from bayesharvest.inference import Dynamics, Fit, Prior
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message
 from bayesharvest.surplus import caveats, dynamics, predictive, scoring
 from bayesharvest.surplus._coordinates.graph import STATES
-from bayesharvest.surplus.assumptions import Assumptions
+from bayesharvest.surplus.assumptions import SurplusAssumptions
 from bayesharvest.surplus.observation import numbered
 from bayesharvest.surplus.point import maximum_likelihood
 from bayesharvest.tables.seasons import with_rows
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class DynamicSurplus(Assumptions):
+class DynamicSurplus(SurplusAssumptions):
     """B[t+1] = (B[t] + P(B[t]) − C[t])·exp(process error), with index = q·B[t]·exp(error).
 
     Both errors have a median of 1. ``priors`` also takes names such as ``q_acoustic``,
@@ -78,9 +79,11 @@ class DynamicSurplus(Assumptions):
         return maximum_likelihood(self)
 
     def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
-        found = self.quantities({str(name): array.to_numpy() for name, array in draws.items()})
+        quantities = self.quantities({str(name): array.to_numpy() for name, array in draws.items()})
         dims = ("chain", "draw", "year")
-        return draws.assign({name: (dims[: array.ndim], array) for name, array in found.items()})
+        return draws.assign(
+            {name: (dims[: array.ndim], array) for name, array in quantities.items()}
+        )
 
     def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         return predictive.draw_states(self, values, rng)
@@ -103,25 +106,28 @@ class DynamicSurplus(Assumptions):
     def statistics(self, fit: Fit) -> dict[str, Any]:
         return caveats.status(fit)
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         return [*caveats.posterior_caveats(fit), *caveats.common_caveats(fit)]
 
-    def faults(self, fit: Fit) -> list[str]:
+    def faults(self, fit: Fit) -> list[Message]:
         return caveats.faults(fit)
 
     def one_series_out(self) -> dict[str, dict[str, Any]]:
         names = self.series.names
+        if len(names) < 2:
+            return {}
         return {
-            f"without {name}": self._only([n for n in names if n != name])
-            for name in names[: len(names) * (len(names) > 1)]
+            f"without {name}": self._only([other for other in names if other != name])
+            for name in names
         }
 
     def _only(self, kept: list[str]) -> dict[str, Any]:
         """The changes that leave only these indices, each with its own priors and options."""
         names, priors = self.series.names, dict(self.priors)
         for kind in ("q", "observation_sd"):
-            for name, own in zip(names, numbered(kind, len(names)), strict=True):
-                if own in priors and (prior := priors.pop(own)) is not None and name in kept:
+            for name, parameter in zip(names, numbered(kind, len(names)), strict=True):
+                prior = priors.pop(parameter, None)
+                if prior is not None and name in kept:
                     priors[f"{kind}_{name}"] = prior
         changes: dict[str, Any] = {"indices": kept}
         for option, parameter in (("drift", "creep"), ("hyperstability", "hyperstability")):
@@ -135,16 +141,16 @@ class DynamicSurplus(Assumptions):
 
     def as_saved(self, version: int) -> Self:
         """Format 1 had another prior for a free start."""
-        old = version == 1 and self.initial_depletion == "free"
-        return replace(self, initial_depletion=Prior.gamma(4, 5.5)) if old else self
+        if version == 1 and self.initial_depletion == "free":
+            return replace(self, initial_depletion=Prior.gamma(4, 5.5))
+        return self
 
     def projection(self, fit: Fit) -> Dynamics:
         return dynamics.project(fit)
 
     def continued(self, seasons: Mapping[str, Array]) -> Self:
-        covariates = self.covariates and with_rows(
-            self.covariates,
-            seasons["year"],
-            dict(zip(self.covariates.columns, seasons["covariates"].T, strict=True)),
-        )
+        covariates = self.covariates
+        if covariates:
+            new_rows = dict(zip(covariates.columns, seasons["covariates"].T, strict=True))
+            covariates = with_rows(covariates, seasons["year"], new_rows)
         return replace(self, table=dynamics.continued(self.table, seasons), covariates=covariates)

@@ -44,9 +44,12 @@ class Observation:
         return replace(self, level=self.level + self.power * log(seen))
 
     def within(self, covered: Value) -> "Observation":
-        """The same where ``covered``, and elsewhere constants, which cost nothing."""
-        terms = (self.level, 0.0), (self.power, 0.0), (self.sd, 1.0)
-        return Observation(*(where(covered, term, outside) for term, outside in terms))
+        """The same in the years that an index covers. Outside them the terms are constants."""
+        return Observation(
+            where(covered, self.level, 0.0),
+            where(covered, self.power, 0.0),
+            where(covered, self.sd, 1.0),
+        )
 
     def log_index(self, log_depletion: Value) -> Value:
         """The log of each index's median."""
@@ -60,5 +63,5 @@ class Observation:
 
 
 def numbered(name: str, count: int) -> list[str]:
-    """The parameters of ``count`` indices, where each has a prior of its own."""
+    """A parameter's name for each of ``count`` indices: ``q`` for one, or ``q_1``, ``q_2``…"""
     return [name] if count == 1 else [f"{name}_{number + 1}" for number in range(count)]

@@ -15,10 +15,11 @@ from bayesharvest.inference import Estimate, Fit
 from bayesharvest.inference.likelihoods import normal_density
 from bayesharvest.inference.optimise import Search, span
 from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.regression import aicc
 from bayesharvest.surplus import caveats, derived
 from bayesharvest.surplus._coordinates.shooting import search_path, solve_path
-from bayesharvest.surplus.assumptions import Assumptions
+from bayesharvest.surplus.assumptions import SurplusAssumptions
 from bayesharvest.surplus.observation import numbered
 
 # Above r = 2 the yearly step is chaotic, and can fit anything.
@@ -42,12 +43,15 @@ _SHORT_INDEX = 6
 class _Likelihood:
     """A model's likelihood at many points at once. The coordinate ``K`` is the final biomass."""
 
-    def __init__(self, model: Assumptions) -> None:
+    def __init__(self, model: SurplusAssumptions) -> None:
         spec = model.spec()
         self.model = model
         self.fixed = {name: p.parameters[0] for name, p in spec.priors.items() if p.is_fixed}
-        own = model.equation.priors if model.equation else {}
-        spans = _SPANS | {n: span(spec.priors[n]) for n in own if n not in ("K", "r", *self.fixed)}
+        spans = dict(_SPANS)
+        if model.equation:
+            for name in model.equation.priors:
+                if name not in ("K", "r", *self.fixed):
+                    spans[name] = span(spec.priors[name])
         self.searched = [name for name in spans if name in spec.priors.keys() - self.fixed.keys()]
         self.box = np.array([spans[name][:2] for name in self.searched]).T
         #: The parameters that may be negative, with the unit of each one's coordinate.
@@ -89,27 +93,30 @@ class _Likelihood:
         """Each index's best q and added SD, by weighted means and Fisher scoring."""
         blank = np.zeros((len(values["K"]), len(self.q)))
         unit_q = self.model.observation(values | {"q": 1 + blank, "observation_sd": blank})
-        gaps = np.where(self.seen, self.logs - unit_q.log_index(values["log_depletion"]), 0.0)
+        residuals = np.where(self.seen, self.logs - unit_q.log_index(values["log_depletion"]), 0.0)
         stated = self.model.series.errors**2
         added = blank[:, np.newaxis] + np.nan_to_num(self.sd, nan=0.2) ** 2
         for _ in range(20 if stated.any() else 1):
             weights = self.seen / (stated + added)
-            log_q = (weights * gaps).sum(axis=1, keepdims=True) / weights.sum(1, keepdims=True)
+            log_q = (weights * residuals).sum(axis=1, keepdims=True) / weights.sum(1, keepdims=True)
             log_q = np.where(np.isnan(self.q), log_q, np.log(self.q))
-            excess = (weights**2 * ((gaps - log_q) ** 2 - stated)).sum(axis=1, keepdims=True)
+            excess = (weights**2 * ((residuals - log_q) ** 2 - stated)).sum(axis=1, keepdims=True)
             added = np.fmax(excess / (weights**2).sum(1, keepdims=True), self.least_sd**2)
             added = np.where(np.isnan(self.sd), added, self.sd**2)
-        density = np.where(self.seen, normal_density(gaps, log_q, np.sqrt(stated + added)), 0.0)
-        found = {"q": np.exp(log_q), "observation_sd": np.sqrt(added)}
-        found = {name: v[:, 0, 0] if len(self.q) == 1 else v[:, 0] for name, v in found.items()}
-        return found | {"misfit": -density.sum(axis=(1, 2))}
+        density = np.where(
+            self.seen, normal_density(residuals, log_q, np.sqrt(stated + added)), 0.0
+        )
+        best = {"q": np.exp(log_q), "observation_sd": np.sqrt(added)}
+        best = {name: v[:, 0, 0] if len(self.q) == 1 else v[:, 0] for name, v in best.items()}
+        return best | {"misfit": -density.sum(axis=(1, 2))}
 
     def profiled(self, values: dict[str, Array]) -> list[str]:
+        """The names of the quantities that get profile limits."""
         return [name for name in dict.fromkeys([*_PROFILED, *self.searched]) if name in values]
 
     def last(self, name: str) -> int:
         """The last position at which a quantity is defined."""
-        return -1 - (self.model.ahead and name in ("harvest_rate", "f_over_fmsy"))
+        return self.model._last_season if name in ("harvest_rate", "f_over_fmsy") else -1
 
     def evaluate(self, points: Array) -> Array:
         """The misfit, then the log of each profiled quantity, in its last year if it is yearly."""
@@ -119,7 +126,7 @@ class _Likelihood:
         return np.column_stack([values["misfit"], *np.log(last)])
 
 
-def maximum_likelihood(given: Assumptions) -> Fit:
+def maximum_likelihood(given: SurplusAssumptions) -> Fit:
     """The point fit. It has no process error, whatever ``dynamics`` says."""
     kept = {name: prior for name, prior in given.priors.items() if name != "process_sd"}
     # The classical convention is an unfished start.
@@ -183,8 +190,10 @@ def _estimates(
             runaways.append(name)
         if _boundless(likelihood, search):
             # The rates of a stock without bound are only where the search happened to stop.
-            best = best * (np.inf if name in _SIZES else np.nan)
-            limits = limits * (1.0 if name in _SIZES else np.nan)
+            if name in _SIZES:
+                best = best * np.inf
+            else:
+                best, limits = best * np.nan, limits * np.nan
         if name in derived.YEARLY:
             lower, upper = np.full((2, len(best)), np.nan)
             lower[likelihood.last(name)], upper[likelihood.last(name)] = limits
@@ -202,43 +211,64 @@ def _boundless(likelihood: _Likelihood, search: Search) -> bool:
 
 def _caveats(
     likelihood: _Likelihood, estimates: dict[str, Estimate], runaways: list[str], best: Array
-) -> list[str]:
+) -> list[Message]:
     model, notes = likelihood.model, []
     at_best = dict(zip(likelihood.searched, np.exp(best), strict=True))
+    edges = [name for name in runaways if name in likelihood.searched and name != "K"]
     if np.isinf(estimates["K"].estimate):
         notes.append(
-            "The data cannot tell the stock's size: the index does not answer to the catches, so "
-            "the likelihood rises for ever with K. There is no estimate of K or MSY."
+            warning(
+                "msy-undetermined",
+                "The data cannot tell the stock's size: the index does not answer to the "
+                "catches, so the likelihood rises for ever with K. There is no estimate of K or "
+                "MSY.",
+                Gravity.ASSUMED,
+            )
         )
     elif at_best.get("K", 1.0) < 2 * _RANGES["K"][0]:
-        notes.append(
-            "The data cannot tell the stock's size: the best fit is the smallest stock that could "
-            f"give the catches, and the last catch exhausts it. {caveats.NOT_FOR_ADVICE}"
-        )
-    elif edges := [name for name in runaways if name in likelihood.searched and name != "K"]:
+        notes.append(caveats.EXHAUSTED)
+    elif edges:
         reached = ", ".join(f"{name} = {estimates[name].estimate:.3g}" for name in edges)
         notes.append(
-            f"The data cannot tell {' or '.join(edges)}: the likelihood is still rising at the "
-            f"edge of the search, {reached}. "
-            "These estimates, MSY among them, mark that edge. Use the Bayesian method, with priors."
+            warning(
+                "estimate-at-edge",
+                f"The data cannot tell {' or '.join(edges)}: the likelihood is still rising at "
+                f"the edge of the search, {reached}. These estimates, MSY among them, mark that "
+                "edge. Use the Bayesian method, with priors.",
+                Gravity.ASSUMED,
+            )
         )
     open_ended = [
-        name
+        "MSY" if name == "msy" else name
         for name in ("msy", "r", "K")
         if name in estimates and (estimates[name].lower == 0 or np.isinf(estimates[name].upper))
     ]
     if open_ended:
         notes.append(
-            f"The data cannot bound {', '.join(open_ended).replace('msy', 'MSY')}: a 95% profile "
-            "limit is zero or unbounded."
+            warning(
+                "no-upper-limit",
+                f"The data cannot bound {', '.join(open_ended)}: a 95% profile "
+                "limit is zero or unbounded.",
+                Gravity.IMPRECISE,
+            )
         )
     if "r" in estimates and estimates["r"].estimate > 1.5 and "r" not in runaways:
-        notes.append("With r above 1.5 the fitted stock oscillates, and may be fitting noise.")
+        notes.append(
+            warning(
+                "oscillating-stock",
+                "With r above 1.5 the fitted stock oscillates, and may be fitting noise.",
+            )
+        )
     unused = [name for name in model.priors if name not in likelihood.fixed]
     if model.resilience is not None:
         unused.append("r")
     if model.initial_depletion != "free" and "initial_depletion" not in likelihood.fixed:
         unused.append("initial_depletion")
     if unused:
-        notes.append(f"Maximum likelihood does not use the prior given for {', '.join(unused)}.")
+        notes.append(
+            warning(
+                "priors-ignored",
+                f"Maximum likelihood does not use the prior given for {', '.join(unused)}.",
+            )
+        )
     return notes

@@ -24,7 +24,7 @@ _POOLED = ("msy", "decline")
 
 
 def default_priors(typical_harvest: float) -> dict[str, Prior]:
-    """``typical_harvest`` is for each unit of area."""
+    """The priors of the hierarchy, scaled by a typical harvest for each unit of area."""
     priors = {
         "typical_msy": Prior.lognormal(typical_harvest, 1.0),
         "typical_decline": Prior.lognormal(1.0, 1.0),
@@ -48,7 +48,10 @@ def nested_density(deviations: Value, regions: Array, between: Value, within: Va
 
 
 def pooled_graph(g: "Graph", curve: str, owners: list[int], regions: list[int]) -> None:
-    """``owners`` gives each season's territory, and ``regions`` each territory's region."""
+    """The model in the sampler's coordinates.
+
+    ``owners`` gives each season's territory, and ``regions`` each territory's region.
+    """
     # The data fix mean catch per effort best. Log MSY is its log plus a term in the decline
     # alone, so the change of variables has a Jacobian of 1.
     level, decline = g.states("log_mean_cpue", "territory"), g.states("log_decline", "territory")
@@ -70,10 +73,10 @@ def generate(g: "Generative", curve: str, owners: list[int], regions: list[int])
     """The same model forwards, from each territory's MSY and decline."""
     import pymc as pm
 
-    logs, together = {}, np.equal.outer(regions, regions)
+    logs, same_region = {}, np.equal.outer(regions, regions)
     for name in _POOLED:
         between, within = g.prior(f"{name}_region_sd"), g.prior(f"{name}_territory_sd")
-        covariance = between**2 * together + within**2 * np.eye(len(regions))
+        covariance = between**2 * same_region + within**2 * np.eye(len(regions))
         centre = log(g.prior(f"typical_{name}")) * np.ones(len(regions))
         logs[name] = pm.MvNormal(f"log_{name}", centre, covariance, dims="territory")
     msy = g.record("msy", exp(logs["msy"]) * g.data("area"), "territory")
@@ -91,6 +94,7 @@ def _level(curve: str, msy: Value, decline: Value, data: Mapping[str, Value]) ->
 
 
 def _observe(g: "Graph", curve: str, owners: list[int], a: Value, b: Value) -> None:
+    """The likelihood of catch per effort. The size of its error varies among territories."""
     noise = g.prior("noise_territory_sd") * g.standard_normal("noise_deviation", "territory")
     at = np.array(owners)
     g.observe(
@@ -105,11 +109,11 @@ def draw_states(spec: Spec, values: dict[str, Array], rng: np.random.Generator) 
     regions, curve, drawn = np.array(spec.options["regions"]), spec.options["curve"], {}
     for name in _POOLED:
         typical = values[f"typical_{name}"][:, np.newaxis]
-        shared = rng.standard_normal((len(typical), regions.max() + 1))[:, regions]
-        own = rng.standard_normal(shared.shape)
+        region_effects = rng.standard_normal((len(typical), regions.max() + 1))[:, regions]
+        territory_effects = rng.standard_normal(region_effects.shape)
         drawn[name] = typical * np.exp(
-            values[f"{name}_region_sd"][:, np.newaxis] * shared
-            + values[f"{name}_territory_sd"][:, np.newaxis] * own
+            values[f"{name}_region_sd"][:, np.newaxis] * region_effects
+            + values[f"{name}_territory_sd"][:, np.newaxis] * territory_effects
         )
     level = _level(curve, drawn["msy"] * spec.data["area"], drawn["decline"], spec.data)
     return {"log_mean_cpue": np.log(level), "log_decline": np.log(drawn["decline"])}

@@ -7,7 +7,7 @@ import numpy as np
 from bayesharvest.maths import Array
 from bayesharvest.surplus._coordinates.bridges import Anchors, Bridges
 from bayesharvest.surplus._coordinates.graph import growth_root, with_stated
-from bayesharvest.surplus.assumptions import Assumptions
+from bayesharvest.surplus.assumptions import SurplusAssumptions
 from bayesharvest.surplus.derived import run_forwards
 from bayesharvest.surplus.observation import numbered
 from bayesharvest.surplus.scoring import arrays
@@ -19,10 +19,10 @@ _SAMPLE = ("chain", "draw")
 
 
 def draw_states(
-    model: Assumptions, values: dict[str, Array], rng: np.random.Generator
+    model: SurplusAssumptions, values: dict[str, Array], rng: np.random.Generator
 ) -> dict[str, Array]:
     """Exact prior draws. Those in which the stock could not have given its catches are NaN."""
-    spec, count = model.spec(), len(model.series.names)
+    spec, index_count = model.spec(), len(model.series.names)
     initial, capacity = values["initial_depletion"][:, None], values["K"][:, None]
     catch = np.broadcast_to(model.catch, (len(capacity), len(model.catch)))
     if model.catch_sd:
@@ -31,11 +31,14 @@ def draw_states(
         fixed = values["effect_per_sd"][:, None] * np.ones(len(model.covariates.columns))
         values = values | {"effect_per_sd": fixed}
     production, origin, states = model.curves(values), spec.data["tied"] * np.log(initial), {}
-    for name in ("q", "observation_sd") if count else ():
-        if name not in values:
-            values = values | {name: np.column_stack([values[n] for n in numbered(name, count)])}
-    if count:
-        states["log_index_at_capacity"] = np.log(values["q"].reshape(-1, count) * capacity) + origin
+    if index_count:
+        for name in ("q", "observation_sd"):
+            if name not in values:
+                by_index = [values[parameter] for parameter in numbered(name, index_count)]
+                values = values | {name: np.column_stack(by_index)}
+        states["log_index_at_capacity"] = (
+            np.log(values["q"].reshape(-1, index_count) * capacity) + origin
+        )
     if "r" in spec.options["solved"]:
         states["growth_root"] = growth_root(values["r"])
     if model.dynamics == "observation":
@@ -46,7 +49,7 @@ def draw_states(
     deviations = sd * rng.standard_normal(catch.shape)
     path = run_forwards(production, initial, catch / capacity, deviations)
     evidence = 0 * catch, 0 * catch
-    if count:
+    if index_count:
         evidence = model.observation(values).evidence(
             spec.data["log_index"], spec.data["index_known"]
         )
@@ -62,13 +65,15 @@ def draw_states(
     return states
 
 
-def replicate(model: Assumptions, draws: "xr.Dataset", rng: np.random.Generator) -> "xr.Dataset":
+def replicate(
+    model: SurplusAssumptions, draws: "xr.Dataset", rng: np.random.Generator
+) -> "xr.Dataset":
     """New observations for each draw, in every year."""
     import xarray as xr
 
-    spec, made = model.specify(), {}
+    spec, replicates = model.specify(), {}
     for name, (logs, sd, _) in model.expected(arrays(draws)).items():
         coords = {dim: draws[dim].to_numpy() for dim in _SAMPLE}
         coords |= {dim: np.array(spec.coords[dim]) for dim in spec.observed[name].dims}
-        made[name] = xr.DataArray(np.exp(logs + sd * rng.standard_normal(logs.shape)), coords)
-    return xr.Dataset(made)
+        replicates[name] = xr.DataArray(np.exp(logs + sd * rng.standard_normal(logs.shape)), coords)
+    return xr.Dataset(replicates)

@@ -30,7 +30,8 @@ HYPERSTABILITY = Prior.lognormal(0.8, 0.3)
 CREEP = Prior.normal(0.0, 0.02)
 
 
-def resilience_class(name: str) -> str:
+def resilience_key(name: str) -> str:
+    """A resilience class as ``RESILIENCE`` spells it, so that "Very low" is understood."""
     return str(name).strip().lower().replace(" ", "-").replace("_", "-")
 
 
@@ -46,7 +47,7 @@ def growth_prior(curve: str, resilience: str | None, shape_prior: Any = None) ->
         shape = require_number("shape", given.quantile(0.5), above=0)
     if resilience is None:
         return Prior.gamma(1.5, 5 * 2 / shape)
-    lower, upper = RESILIENCE[resilience_class(resilience)]
+    lower, upper = RESILIENCE[resilience_key(resilience)]
     return Prior.between(lower * shape / 2, upper * shape / 2)
 
 
@@ -82,9 +83,8 @@ def rule_out_extremes(chosen: Mapping[str, Prior]) -> bool:
     """Whether the priors exclude a high r with a tiny process error, where steps must be small."""
     if "process_sd" not in chosen or "shape" in chosen:
         return False
-    if not chosen["initial_depletion"].is_fixed or chosen.keys() & {
-        "productivity_after",
-        "effect_per_sd",
-    }:
+    if "productivity_after" in chosen or "effect_per_sd" in chosen:
+        return False
+    if not chosen["initial_depletion"].is_fixed:
         return False
     return bool(chosen["r"].quantile(0.975) < 0.75 and chosen["process_sd"].quantile(0.025) > 0.03)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.maths import Array
-from bayesharvest.surplus.assumptions import Assumptions
+from bayesharvest.surplus.assumptions import SurplusAssumptions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,10 +21,11 @@ _SAMPLE = ("chain", "draw")
 
 
 def arrays(draws: "xr.Dataset") -> dict[str, Array]:
+    """Each variable as an array whose first axes are the chain and the draw."""
     return {str(name): array.to_numpy() for name, array in draws.transpose(*_SAMPLE, ...).items()}
 
 
-def pointwise(model: Assumptions, draws: "xr.Dataset") -> "xr.DataArray":
+def pointwise(model: SurplusAssumptions, draws: "xr.Dataset") -> "xr.DataArray":
     """Each year's log density given a draw's parameters and the other years that were seen."""
     import xarray as xr
 
@@ -67,25 +68,29 @@ def held_out_density(
     """
     seen = ~np.isnan(residuals).all(axis=0)
     weights, residuals = np.where(seen, sd**-2.0, 0.0), np.where(seen, residuals, 0.0)
+    # A normal is kept in information form: its precision, and its pull, which is precision × mean.
     precision = (weights * power**2).sum(axis=-1)
     pull = (weights * power * residuals).sum(axis=-1)
     unmoved = -0.5 * (weights * residuals**2 + seen * np.log(2 * np.pi * sd**2)).sum(axis=-1)
 
     variance, years = process_sd**2, pull.shape[1]
     other_precision, other_pull = np.empty_like(pull), np.empty_like(pull)
-    mean, spread = np.zeros((2, len(pull)))
+    mean, state_variance = np.zeros((2, len(pull)))
     for year in range(years):
         mean = slopes[:, year] * mean - deviations[:, year]
-        spread = slopes[:, year] ** 2 * spread + variance
-        other_precision[:, year], other_pull[:, year] = 1 / spread, mean / spread
-        spread = 1 / (other_precision[:, year] + precision[:, year])
-        mean = spread * (other_pull[:, year] + pull[:, year])
+        state_variance = slopes[:, year] ** 2 * state_variance + variance
+        other_precision[:, year], other_pull[:, year] = 1 / state_variance, mean / state_variance
+        state_variance = 1 / (other_precision[:, year] + precision[:, year])
+        mean = state_variance * (other_pull[:, year] + pull[:, year])
     later_precision, later_pull = np.zeros((2, len(pull)))
     for year in range(years - 1, 0, -1):
-        held = later_precision + precision[:, year]
-        pulled = later_pull + pull[:, year] + held * deviations[:, year]
-        passed = slopes[:, year] / (1 + held * variance)
-        later_precision, later_pull = passed * slopes[:, year] * held, passed * pulled
+        precision_from_here = later_precision + precision[:, year]
+        pull_from_here = later_pull + pull[:, year] + precision_from_here * deviations[:, year]
+        passed = slopes[:, year] / (1 + precision_from_here * variance)
+        later_precision, later_pull = (
+            passed * slopes[:, year] * precision_from_here,
+            passed * pull_from_here,
+        )
         other_precision[:, year - 1] += later_precision
         other_pull[:, year - 1] += later_pull
 

@@ -77,9 +77,12 @@ def screen_indicators(
     if not isinstance(table, YearTable):
         raise InputError("Screening needs a table from read_yearly.")
     columns = table.columns
-    for name in (*indicators, *([control] if control else [])):
+    for name in indicators:
         require_choice(f"column of {table.source}", name, columns)
-    control = control or next((n for n in columns if n.lower() in ("area", "area_km2")), None)
+    if control:
+        require_choice(f"column of {table.source}", control, columns)
+    else:
+        control = next((name for name in columns if name.lower() in ("area", "area_km2")), None)
     names = [name for name in dict.fromkeys(indicators or columns) if name != control]
     if len(names) < 2:
         raise InputError(f"{table.source}: screening needs two indicators, and has {len(names)}.")
@@ -105,15 +108,19 @@ def _partial(x: Array, y: Array, removed: list[Array]) -> dict[str, float]:
     from scipy.special import stdtr
 
     complete = np.isfinite([x, y, *removed]).all(axis=0)
-    found = {"r": np.nan, "p_value": np.nan, "slope": np.nan, "n": int(complete.sum())}
+    undefined = {"r": np.nan, "p_value": np.nan, "slope": np.nan, "n": int(complete.sum())}
     others = [values[complete] for values in removed if _varies(values[complete])]
     if complete.sum() < 3 + len(others) or not _varies(y[complete]):
-        return found
+        return undefined
     try:
         fit = regress(y[complete], x[complete], *others)
     except InputError:
-        return found
+        return undefined
     t = fit.slope / max(fit.errors[1], 1e-100)
     freedom = fit.degrees_of_freedom
     p_value = 2 * stdtr(freedom, -abs(t))
-    return found | {"r": t / np.hypot(t, np.sqrt(freedom)), "p_value": p_value, "slope": fit.slope}
+    return undefined | {
+        "r": t / np.hypot(t, np.sqrt(freedom)),
+        "p_value": p_value,
+        "slope": fit.slope,
+    }

@@ -62,9 +62,9 @@ def simulate_catch(
     rng, production = np.random.default_rng(seed), CURVES[curve]({"r": r, "shape": shape})
     if harvest_rates is None:
         time = np.linspace(0, 1, require_whole("years", years, at_least=1))
-        pressure = np.interp(time, [0, 0.55, 0.8, 1], [0.15, 1.7, 0.7, 0.7])
+        f_over_fmsy = np.interp(time, [0, 0.55, 0.8, 1], [0.15, 1.7, 0.7, 0.7])
         harvest_rates = -np.expm1(
-            -pressure * production.harvest_rate_msy * rng.lognormal(0, 0.1, years)
+            -f_over_fmsy * production.harvest_rate_msy * rng.lognormal(0, 0.1, years)
         )
     rates = np.asarray(harvest_rates, dtype=float)
     if not ((rates >= 0) & (rates < 1)).all():

@@ -12,10 +12,11 @@ from bayesharvest.inference import Estimate, Fit, Model, Sampling
 from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, Message, warning
 from bayesharvest.surplus import lines, pooling
 from bayesharvest.surplus.data import listed, per_effort
 from bayesharvest.surplus.equations import CURVES, line_cpue
-from bayesharvest.surplus.equilibrium import AREA_UNIT, LABELS, LIMITS
+from bayesharvest.surplus.equilibrium import AREA_LABELS, AREA_UNIT, EQUILIBRIUM_CAVEATS, LABELS
 from bayesharvest.tables import Records
 
 if TYPE_CHECKING:
@@ -74,7 +75,7 @@ class TerritorySurplus(Model):
 
     @cached_property
     def territories(self) -> list[Territory]:
-        columns, found = self.records.columns, []
+        columns, territories = self.records.columns, []
         for name in dict.fromkeys(columns["territory"].tolist()):
             rows = np.flatnonzero(columns["territory"] == name)
             rows = rows[np.argsort(columns["year"][rows])]
@@ -85,13 +86,15 @@ class TerritorySurplus(Model):
                     "catch and an effort above zero. Leave it out."
                 )
             try:
-                own = lines.both_lines(effort, cpue, name)
+                own_lines = lines.both_lines(effort, cpue, name)
             except InputError:
-                own = {}
+                own_lines = {}
             area = columns["area"][rows[0]] if "area" in columns else np.nan
             recent = lines.recent_means(catch, effort)
-            found.append(Territory(name, str(columns["region"][rows[0]]), area, rows, recent, own))
-        return found
+            territories.append(
+                Territory(name, str(columns["region"][rows[0]]), area, rows, recent, own_lines)
+            )
+        return territories
 
     @cached_property
     def areas(self) -> Array | None:
@@ -103,8 +106,8 @@ class TerritorySurplus(Model):
     def chosen(self) -> str:
         if self.curve != "best":
             return self.curve
-        fitted = (each.own_lines for each in self.territories if each.own_lines)
-        votes = Counter(lines.chosen_line(own, "best").curve for own in fitted)
+        fitted = (territory.own_lines for territory in self.territories if territory.own_lines)
+        votes = Counter(lines.chosen_line(own_lines, "best").curve for own_lines in fitted)
         return max(lines.LINES, key=votes.__getitem__)
 
     @property
@@ -120,7 +123,7 @@ class TerritorySurplus(Model):
         return "One season of one territory is held out, and its other seasons stay known."
 
     def reported(self) -> dict[str, str]:
-        return {k: v for k, v in LABELS.items() if self.areas is not None or "area" not in k}
+        return dict(LABELS) if self.areas is None else LABELS | AREA_LABELS
 
     def specify(self) -> Spec:
         columns, territories = self.records.columns, self.territories
@@ -131,18 +134,22 @@ class TerritorySurplus(Model):
             owner[territory.rows] = at
         data = {
             "effort": np.nan_to_num(effort),
-            "mean_effort": np.array([np.nanmean(effort[each.rows]) for each in territories]),
-            "most_effort": np.array([np.nanmax(effort[each.rows]) for each in territories]),
+            "mean_effort": np.array(
+                [np.nanmean(effort[territory.rows]) for territory in territories]
+            ),
+            "most_effort": np.array(
+                [np.nanmax(effort[territory.rows]) for territory in territories]
+            ),
             "area": np.ones(len(territories)) if self.areas is None else self.areas,
         }
-        levels = np.array([np.nanmedian(cpue[each.rows]) for each in territories])
+        levels = np.array([np.nanmedian(cpue[territory.rows]) for territory in territories])
         harvest = float(np.median(levels * data["mean_effort"] / data["area"]))
-        regions = np.unique([each.region for each in territories], return_inverse=True)[1]
+        regions = np.unique([territory.region for territory in territories], return_inverse=True)[1]
         seasons = zip(columns["territory"], columns["year"], strict=True)
         return Spec(
             pooling.pooled_graph,
             coords={
-                "territory": [each.name for each in territories],
+                "territory": [territory.name for territory in territories],
                 "season": [f"{name} {year:.0f}" for name, year in seasons],
             },
             priors=pooling.default_priors(harvest),
@@ -156,8 +163,8 @@ class TerritorySurplus(Model):
         pooling.generate(g, **g.spec.options)
 
     def without_coordinates(self, draws: "xr.Dataset") -> "xr.Dataset":
-        each = draws["msy"] / self.spec().data["area"]
-        return draws.drop_vars("log_mean_cpue").assign(log_msy=np.log(each))
+        msy_per_area = draws["msy"] / self.spec().data["area"]
+        return draws.drop_vars("log_mean_cpue").assign(log_msy=np.log(msy_per_area))
 
     def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         return pooling.draw_states(self.spec(), values, rng)
@@ -180,17 +187,17 @@ class TerritorySurplus(Model):
 
     def point(self) -> Fit:
         optima, rows = [], []
-        for each in self.territories:
+        for territory in self.territories:
             row: dict[str, Any] = {"status": "too few seasons"}
             effort = msy = Estimate(np.nan)
-            if each.own_lines:
-                line = lines.chosen_line(each.own_lines, self.curve)
+            if territory.own_lines:
+                line = lines.chosen_line(territory.own_lines, self.curve)
                 effort, msy = line.optimum()
-                status = lines.harvest_status(*each.recent, effort.estimate, msy.estimate)
+                status = lines.harvest_status(*territory.recent, effort.estimate, msy.estimate)
                 row = {"curve": line.curve, **line.statistics(), "status": status}
             optima.append([msy.stacked(), effort.stacked()])
-            rows.append(self._describe(each) | row)
-        coords = {"territory": np.array([each.name for each in self.territories])}
+            rows.append(self._describe(territory) | row)
+        coords = {"territory": np.array([territory.name for territory in self.territories])}
         estimates = {}
         for name, values in zip(self.headlines, np.transpose(optima, (1, 2, 0)), strict=True):
             estimates[name] = Estimate(values[0], values[1], values[2], coords)
@@ -200,74 +207,102 @@ class TerritorySurplus(Model):
         names, msy, notes = coords["territory"], estimates["msy"], []
         if np.isnan(msy.estimate).any():
             notes.append(
-                f"There is no MSY for {listed(names[np.isnan(msy.estimate)])}: catch per effort "
-                "does not fall with effort, or there are under 3 seasons of varying effort."
+                warning(
+                    "no-finite-msy",
+                    f"There is no MSY for {listed(names[np.isnan(msy.estimate)])}: catch per "
+                    "effort does not fall with effort, or there are under 3 seasons of varying "
+                    "effort.",
+                    Gravity.IMPRECISE,
+                )
             )
         if np.isinf(msy.upper).any():
             notes.append(
-                f"The data cannot tell MSY for {listed(names[np.isinf(msy.upper)])}: the fall in "
-                "catch per effort is not significant."
+                warning(
+                    "msy-undetermined",
+                    f"The data cannot tell MSY for {listed(names[np.isinf(msy.upper)])}: the fall "
+                    "in catch per effort is not significant.",
+                    Gravity.ASSUMED,
+                )
             )
         fit = Fit.from_point(self, estimates, statistics={"territories": rows}, warnings=notes)
         return fit.noting(self._shared_caveats(fit))
 
     def statistics(self, fit: Fit) -> dict[str, Any]:
         rows, optimal, msy = [], fit.draws("effort_msy"), fit.draws("msy")
-        for at, each in enumerate(self.territories):
-            status = lines.harvest_status(*each.recent, optimal[:, at], msy[:, at])
-            found = {
+        for at, territory in enumerate(self.territories):
+            status = lines.harvest_status(*territory.recent, optimal[:, at], msy[:, at])
+            row = {
                 "curve": self.chosen,
                 "status": Counter(status.tolist()).most_common(1)[0][0],
                 "probability_overharvest": np.mean(status == "overharvested"),
             }
-            rows.append(self._describe(each) | found)
+            rows.append(self._describe(territory) | row)
         return {"curve": self.chosen, "territories": rows}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         borrowed = [
-            each.name
-            for each in self.territories
-            if not (each.own_lines and each.own_lines[self.chosen].falls)
+            territory.name
+            for territory in self.territories
+            if not (territory.own_lines and territory.own_lines[self.chosen].falls)
         ]
         notes = []
         if 3 * len(borrowed) > len(self.territories):
             notes.append(
-                f"In {len(borrowed)} of {len(self.territories)} territories catch per effort does "
-                "not fall with effort, yet the pooled model assumes that it does in all. The data "
-                "cannot tell MSY, and these figures rest on the priors."
+                warning(
+                    "msy-undetermined",
+                    f"In {len(borrowed)} of {len(self.territories)} territories catch per effort "
+                    "does not fall with effort, yet the pooled model assumes that it does in "
+                    "all. The data cannot tell MSY, and these figures rest on the priors.",
+                    Gravity.ASSUMED,
+                )
             )
         if borrowed:
             notes.append(
-                f"The seasons of {listed(np.array(borrowed))} give no falling "
-                f"{CURVES[self.chosen].name} line of their own, so that MSY is borrowed from "
-                "the others."
+                warning(
+                    "msy-borrowed",
+                    f"The seasons of {listed(np.array(borrowed))} give no falling "
+                    f"{CURVES[self.chosen].name} line of their own, so that MSY is borrowed from "
+                    "the others.",
+                )
             )
         if self.areas is None:
             notes.append(
-                "Not every territory has an area, so MSY itself was pooled, not its density."
+                warning(
+                    "areas-missing",
+                    "Not every territory has an area, so MSY itself was pooled, not its density.",
+                )
             )
         return notes + self._shared_caveats(fit)
 
-    def _describe(self, each: Territory) -> dict[str, Any]:
+    def _describe(self, territory: Territory) -> dict[str, Any]:
         return {
-            "territory": each.name,
-            "region": each.region,
-            "seasons": int(np.isfinite(self.cpue[each.rows]).sum()),
-            "recent_effort": each.recent[0],
-            "recent_harvest": each.recent[1],
+            "territory": territory.name,
+            "region": territory.region,
+            "seasons": int(np.isfinite(self.cpue[territory.rows]).sum()),
+            "recent_effort": territory.recent[0],
+            "recent_harvest": territory.recent[1],
         }
 
-    def _shared_caveats(self, fit: Fit) -> list[str]:
+    def _shared_caveats(self, fit: Fit) -> list[Message]:
         optimal, effort, notes = fit["effort_msy"], self.records.columns["effort"], []
-        beyond = optimal.estimate > [np.nanmax(effort[each.rows]) for each in self.territories]
+        beyond = optimal.estimate > [
+            np.nanmax(effort[territory.rows]) for territory in self.territories
+        ]
         if beyond.any():
             notes.append(
-                f"Optimal effort lies beyond the efforts seen in {listed(optimal.index[beyond])}"
-                ", so it and MSY are extrapolations there."
+                warning(
+                    "msy-extrapolated",
+                    "Optimal effort lies beyond the efforts seen in "
+                    f"{listed(optimal.index[beyond])}, so it and MSY are extrapolations there.",
+                )
             )
-        if zeros := int((self.cpue == 0).sum()):
+        zeros = int((self.cpue == 0).sum())
+        if zeros:
             notes.append(
-                f"Seasons with effort but no catch ({zeros}) have no log, so the Bayesian fit and "
-                "Fox's line leave them out, which flatters the curves."
+                warning(
+                    "zeros-left-out",
+                    f"Seasons with effort but no catch ({zeros}) have no log, so the Bayesian fit "
+                    "and Fox's line leave them out, which flatters the curves.",
+                )
             )
-        return [*notes, *LIMITS]
+        return [*notes, *EQUILIBRIUM_CAVEATS]

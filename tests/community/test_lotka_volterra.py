@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 from bayesharvest.report.community import section
 
 PREDATION = {
@@ -140,7 +141,7 @@ def test_competition_is_recovered():
 def test_a_series_that_is_only_noise_is_pointed_out(cycles):
     noise = bh.PredatorPrey(counted(np.ones((2, 40)), 0.3)).fit("point")
     assert any("under half" in text for text in noise.warnings)
-    assert not any("under half" in text for text in cycles.warnings)
+    assert not has_code(cycles.warnings, "path-fits-poorly")
 
 
 def test_bad_input_is_refused():

@@ -3,6 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 from bayesharvest.published.growth import marten_counts
 
 MODELS = list(dict.fromkeys(bh.GROWTH_MODELS.values()))
@@ -54,7 +55,7 @@ def test_theta_is_recovered_from_a_simulated_series_that_shows_its_curve():
         )
     fit = bh.ThetaRicker(table(abundance=path)).fit("point")
     assert 1.5 < fit["theta"].lower < 2 < fit["theta"].upper < 2.5
-    assert not any("weakly" in text for text in fit.warnings)
+    assert not has_code(fit.warnings, "theta-undetermined")
     assert any("weakly" in text for text in bh.ThetaRicker(MARTEN).fit("point").warnings)
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 from bayesharvest.published.matrices import rows
 
 seeds = st.integers(0, 10**6)
@@ -123,7 +124,8 @@ def test_a_periodic_matrix_gets_its_average_growth_and_says_so():
     assert fit["lambda"].estimate == pytest.approx(2 ** (1 / 3))
     assert fit["generation_time"].estimate == pytest.approx(3)
     assert any("every 3 years" in text for text in fit.warnings)
-    assert not any("periodic" in text for text in fitted([[0.1, 3], [0.5, 0]]).warnings)
+    assert not has_code(fitted([[0.1, 3], [0.5, 0]]).warnings, "periodic-matrix")
+    assert has_code(fitted([[0, 3], [0.5, 0]]).warnings, "periodic-matrix")
 
 
 @pytest.mark.parametrize(

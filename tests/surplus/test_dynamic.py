@@ -18,6 +18,7 @@ MEYER_AND_MILLAR = {
     "observation_sd": bh.Prior.gamma_precision(1.708603, 0.008613854),
     "q": bh.Prior.log_uniform(1e-6, 1e3),
 }
+UNDETERMINED = {"msy-undetermined", "status-undetermined", "parameter-undetermined"}
 RAMP = np.linspace(0, 1, 30)
 
 
@@ -51,7 +52,7 @@ def test_a_simulated_stock_is_recovered(fit):
     assert np.mean((biomass.lower < truth["biomass"]) & (truth["biomass"] < biomass.upper)) > 0.8
     assert sum(fit.statistics["kobe"].values()) == pytest.approx(1)
     assert fit.statistics["status"] == "healthy"
-    assert not any("cannot tell" in warning for warning in fit.warnings)
+    assert not UNDETERMINED & {message.code for message in fit.warnings}
 
 
 def test_the_simulated_stock_has_the_posterior_that_jags_finds(fit):
@@ -231,7 +232,7 @@ def test_hard_stocks_cover_the_truth_and_say_what_they_cannot_tell(r, rates):
     fit = bh.DynamicSurplus(bh.read_catch(frame)).fit()
     assert fit.converged
     if not fit["msy"].lower < frame.attrs["msy"] < fit["msy"].upper or rates.max() < 0.02:
-        assert any("cannot tell" in warning for warning in fit.warnings)
+        assert UNDETERMINED & {message.code for message in fit.warnings}
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from helpers import assert_matches_pymc
 from scipy import stats
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 from bayesharvest.published.surplus import rows
 
 YEARS = np.arange(2001, 2021)
@@ -89,7 +90,7 @@ def test_loo_picks_the_true_curve(table):
     assert fit.converged
     assert fit["msy"].lower < 100 < fit["msy"].upper
     assert fit.statistics["probability_overharvest"] > 0.99
-    assert not any("beyond the efforts" in text for text in fit.warnings)
+    assert not has_code(fit.warnings, "msy-extrapolated")
 
 
 def test_an_optimum_beyond_the_efforts_is_flagged():

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import bayesharvest as bh
 from bayesharvest.cli import main
-from bayesharvest.surplus.findings import findings
+from bayesharvest.surplus.summary import summary_sentences
 
 STOCKS = Path(__file__).parent / "stocks"
 
@@ -48,8 +48,8 @@ def test_a_depleted_start_is_found_and_an_unfished_one_fails(name, msy):
 
 def test_a_steady_index_gives_no_confident_status():
     fit = fitted("long_fished")
-    assert "cannot tell the stock's status" in findings(fit)[-1]
-    assert "%" not in findings(fit)[-1]
+    assert "cannot tell the stock's status" in summary_sentences(fit)[-1]
+    assert "%" not in summary_sentences(fit)[-1]
     assert fitted("survey_only").statistics["status_known"]
     told = bh.DynamicSurplus(table("long_fished"), priors={"depletion_2000": (0.2, 0.3)}).fit()
     assert covers(told["b_over_bmsy"], 0.46)

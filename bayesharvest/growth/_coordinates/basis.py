@@ -57,6 +57,7 @@ def along_basis(
 
 
 def _pilot_slope(series: Series) -> float:
+    """A rough slope of log growth against log escapement, at which the basis is built."""
     used = series.linked & series.fitted
     crowd = series.guess[series.back(1 + series.lag)][used]
     crowd = crowd - crowd.mean()

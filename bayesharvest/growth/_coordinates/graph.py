@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _YEARLY = (
     *("harvest", "linked", "fresh_start", "scaling", "bias", "guess", "latent"),
     *("lag_unknown", "lag_centre", "error_variance", "counted", "log_count", "crowded"),
-    *("doubt", "chance", "uncounted", "diagonal", "coupling"),
+    *("imputation_variance", "chance", "uncounted", "diagonal", "coupling"),
 )
 LENGTHS = Lengths(
     {
@@ -44,7 +44,10 @@ def growth_graph(
     inputs: list[str],
     solved: str | None,
 ) -> None:
-    """``solved`` names the level of growth, if it is computed from a better coordinate."""
+    """Declare the priors, the yearly states and the likelihood on ``g``.
+
+    ``solved`` names the level of growth, if it is computed from a better coordinate.
+    """
     data = {name: g.data(name) for name in inputs}
     values = {
         name: g.prior(name, "covariate" if name == "effect_per_sd" else ())

@@ -26,6 +26,7 @@ _NEWTON_STEPS = 2
 
 
 def smoother_data(series: Series) -> dict[str, Array]:
+    """The numbers that the smoother reads, for counts with independent errors."""
     optional = {"chance": series.chance, "uncounted": series.harvest - series.offset}
     return {
         "error_variance": np.diag(series.covariance),
@@ -43,15 +44,18 @@ def chain_data(series: Series) -> dict[str, Array]:
     The coordinates take each error given the one before it alone, whose precision is ``banded``.
     """
     covariance, seen = series.covariance, np.ix_(series.seen, series.seen)
-    root, own = np.linalg.cholesky(covariance[seen]), np.diag(covariance)
-    carry, variance = np.zeros_like(covariance), own.copy()
+    root, marginal_variance = np.linalg.cholesky(covariance[seen]), np.diag(covariance)
+    carry, variance = np.zeros_like(covariance), marginal_variance.copy()
     carry[seen] = np.triu(-np.linalg.inv(root).T * np.diag(root), 1)
     variance[series.seen] = np.diag(root) ** 2
-    shared = np.diag(covariance, -1) * series.seen[:-1]
-    left = own - np.append(0, shared**2 / own[:-1])
-    steps = (np.eye(len(own)) - np.diag(shared / own[:-1], -1)) * (series.seen / np.sqrt(left))[
-        :, None
-    ]
+    covariance_with_last = np.diag(covariance, -1) * series.seen[:-1]
+    conditional_variance = marginal_variance - np.append(
+        0, covariance_with_last**2 / marginal_variance[:-1]
+    )
+    innovations = np.eye(len(marginal_variance)) - np.diag(
+        covariance_with_last / marginal_variance[:-1], -1
+    )
+    steps = innovations * (series.seen / np.sqrt(conditional_variance))[:, None]
     banded = steps.T @ steps
     return {
         "carry": carry,
@@ -87,6 +91,7 @@ def _linearised(
     variance: Value,
     state: Value,
 ) -> _Normal:
+    """The normal distribution of the states, with the model linearised at ``state``."""
     pt = g.pt
     positions, place = np.arange(g.size("year")), pt.as_tensor(np.eye(lag + 2))
     escapement = exp(state)
@@ -114,8 +119,9 @@ def _linearised(
         g.filled(weight * (log(abundance) - mean), 0.0),
         g.filled(precision + data["padding"], 1.0),
         g.filled(pull, 0.0),
-        *([g.filled(data["coupling"], 0.0)] if "coupling" in data else []),
     ]
+    if "coupling" in data:
+        system.append(g.filled(data["coupling"], 0.0))
     pivots, links, centres = _eliminate(pt, lag + 1, *system)
     return _Normal(pivots, links, centres, system, weight, share, crowd, slope)
 
@@ -135,18 +141,19 @@ def likely_states(
     given a ``unit`` deviation, growth is placed by its normal with the states integrated out.
     """
     state, added, spread = data["guess"] + values["correction"], 0.0, 1.0
-    for newton in reversed(range(_NEWTON_STEPS)):
-        found = _linearised(g, curve, lag, data, values, variance, state)
-        centres = found.centres
+    for steps_left in reversed(range(_NEWTON_STEPS)):
+        normal = _linearised(g, curve, lag, data, values, variance, state)
+        centres = normal.centres
         if unit is not None:
-            rows, deviations, precisions, pulls, *coupling = found.system
-            push = g.filled(-found.weight * data["linked"], 0.0)
+            rows, deviations, precisions, pulls, *coupling = normal.system
+            push = g.filled(-normal.weight * data["linked"], 0.0)
             moves = _eliminate(g.pt, lag + 1, rows, push, precisions, 0 * pulls, *coupling)[2]
-            spread = 1 / sqrt(1 + (push**2 - found.pivots * moves**2).sum())
-            added = (found.pivots * moves * centres - push * deviations).sum() * spread**2
-            added = added if newton else added + spread * unit
+            spread = 1 / sqrt(1 + (push**2 - normal.pivots * moves**2).sum())
+            added = (normal.pivots * moves * centres - push * deviations).sum() * spread**2
+            if steps_left == 0:
+                added = added + spread * unit
             centres = centres + added * moves
-        step = _substitute(g.pt, lag + 1, lambda centre, earlier: centre, found.links, centres)
+        step = _substitute(g.pt, lag + 1, lambda centre, earlier: centre, normal.links, centres)
         # Far from the data a full step could overflow.
         state = state + g.pt.tanh(step)
     return state, added, spread
@@ -163,14 +170,16 @@ def smoothed(
     unit: Value,
 ) -> tuple[Value, Value]:
     """The states for ``unit`` deviations from a likely ``state``, and the log Jacobian's terms."""
-    pt, found = g.pt, _linearised(g, curve, lag, data, values, variance, state)
-    pivots, links, centres, _, weight, share, crowd, slope = found
+    pt, normal = g.pt, _linearised(g, curve, lag, data, values, variance, state)
+    pivots, links, centres, _, weight, share, crowd, slope = normal
     read = curve.reads(values)
 
     def along_curve(centre: Value, earlier: Value, *year: Value) -> Value:
         share, crowd, slope, crowded, *parameters, gain, deviation = year
-        own = dict(zip(read, parameters, strict=True))
-        moved = curve.log_growth(crowd * exp(earlier[-1]), own) - curve.log_growth(crowd, own)
+        curve_parameters = dict(zip(read, parameters, strict=True))
+        moved = curve.log_growth(crowd * exp(earlier[-1]), curve_parameters) - curve.log_growth(
+            crowd, curve_parameters
+        )
         bend = log1p(share * expm1(centre)) - share * centre
         bend = bend - crowded * (moved - slope * earlier[-1])
         return centre - gain * pt.tanh(bend) + deviation
@@ -188,18 +197,20 @@ def _eliminate(pt: Any, width: int, *yearly: Value) -> list[Value]:
     """Each state given the ``width`` before it: its precision, links to them and centre."""
     from pytensor import scan
 
-    own, widen = np.eye(width + 1)[0], np.eye(width + 1, width)
+    this_year, widen = np.eye(width + 1)[0], np.eye(width + 1, width)
 
-    before = np.eye(width + 1)[1]
+    last_year = np.eye(width + 1)[1]
 
     def year(
         row: Value, deviation: Value, precision: Value, pull: Value, *rest: Value
     ) -> list[Value]:
         *coupling, window, known = rest
-        matrix = widen @ window @ widen.T + pt.outer(row, row) + precision * np.diag(own)
-        for term in coupling:
-            matrix = matrix + term * (np.outer(own, before) + np.outer(before, own))
-        vector = widen @ known - row * deviation + pull * own
+        matrix = widen @ window @ widen.T + pt.outer(row, row) + precision * np.diag(this_year)
+        if coupling:
+            matrix = matrix + coupling[0] * (
+                np.outer(this_year, last_year) + np.outer(last_year, this_year)
+            )
+        vector = widen @ known - row * deviation + pull * this_year
         link = matrix[0, 1:] / matrix[0, 0]
         left = matrix[1:, 1:] - pt.outer(link, matrix[0, 1:])
         return [left, vector[1:] - link * vector[0], matrix[0, 0], link, vector[0] / matrix[0, 0]]

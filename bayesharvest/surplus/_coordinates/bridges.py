@@ -15,6 +15,7 @@ This is a change of variables, with its Jacobian: the model itself is not approx
 have years along their last axis, and parameters broadcast against that.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -53,7 +54,7 @@ class Anchors:
 
     @classmethod
     def over(cls, years: int, spacing: int) -> "Anchors":
-        count, year = -(-(years - 1) // spacing), np.arange(years)
+        count, year = math.ceil((years - 1) / spacing), np.arange(years)
         anchors = np.linspace(0, years - 1, count + 1).round().astype(np.int64)
         following = np.searchsorted(anchors, year)
         before, after = anchors[np.maximum(following - 1, 0)], anchors[following]
@@ -142,9 +143,11 @@ class Bridges:
         # The estimate in standard errors, bent to stay positive.
         score = (taken * spare).sum(axis=-1, keepdims=True) / (size * self.process_sd)
         score = (score + sqrt(score**2 + 4)) / 2
-        own, borrowed = 1 + score**2, prior[1] ** -2
-        centre = own * log(size / (score * self.process_sd)) + borrowed * prior[0]
-        return centre / (own + borrowed), 1 / sqrt(own + borrowed)
+        data_precision, prior_precision = 1 + score**2, prior[1] ** -2
+        centre = data_precision * log(size / (score * self.process_sd)) + prior_precision * prior[0]
+        return centre / (data_precision + prior_precision), 1 / sqrt(
+            data_precision + prior_precision
+        )
 
     @property
     def _anchored(self) -> Value:
@@ -156,6 +159,7 @@ class Bridges:
         return 1 / sqrt(1 + self.process_sd**2 * self.precision)
 
     def _edge(self, capacity: Value) -> Value:
+        """The log depletion that the last catch would just exhaust."""
         last = self.anchors.last
         return log(self.production.during(last).least_depletion(self.catch[..., last] / capacity))
 
@@ -165,6 +169,7 @@ class Bridges:
         return line + backend(line).tanh(self._carried(carry, shift))
 
     def _carried(self, carry: Value, pushes: Value) -> Value:
+        """Solve d[t] = carry·d[t−1] + push along each bridge, with d = 0 at the anchors."""
         distance = pushed = where(self._anchored, 0.0, pushes)
         for _ in range(self.anchors.spacing - 2):
             distance = where(self._anchored, 0.0, carry * _earlier(distance) + pushed)
@@ -181,11 +186,13 @@ class Bridges:
         harvest_rate = self.catch / (capacity * depletion)
         slope = self.production.slope(depletion) - rate + harvest_rate
         drift = rate - harvest_rate - (_later(line) - line)
-        own = self.process_sd**2 * self.precision
+        index_weight = self.process_sd**2 * self.precision
         gain, pull = self._anchored + 0 * line, 0 * line
         for _ in range(self.anchors.spacing - 1):
-            free = 1 / (1 + own + slope**2 * _later(gain))
-            pulled = own * (self.target - line) + slope * (_later(pull) - _later(gain) * drift)
+            free = 1 / (1 + index_weight + slope**2 * _later(gain))
+            pulled = index_weight * (self.target - line) + slope * (
+                _later(pull) - _later(gain) * drift
+            )
             gain, pull = (
                 where(self._anchored, 1.0, 1 - free),
                 where(self._anchored, 0.0, free * pulled),
@@ -194,8 +201,10 @@ class Bridges:
 
 
 def _earlier(values: Value) -> Value:
+    """The value of the year before, and 0 in the first year."""
     return backend(values).concatenate([0 * values[..., :1], values[..., :-1]], axis=-1)
 
 
 def _later(values: Value) -> Value:
+    """The value of the year after, and 0 in the last year."""
     return backend(values).concatenate([values[..., 1:], 0 * values[..., :1]], axis=-1)

@@ -30,7 +30,9 @@ STATES = (
 def dynamic_graph(
     g: "Graph", curve: type[Production], spacing: int | None, solved: list[str], stated: list[str]
 ) -> None:
-    """``spacing`` is the years between anchors, and None for no process error.
+    """Declare the priors, the path of biomass and the likelihood on ``g``.
+
+    ``spacing`` is the years between anchors, and None for no process error.
 
     ``solved`` names those of r, K and q that are computed from better coordinates. ``stated``
     names the measures of status that have a prior in some year.
@@ -44,12 +46,15 @@ def dynamic_graph(
         error = g.prior("catch_sd") * g.standard_normal("catch_deviation", "year")
         catch = g.record("true_catch", catch * exp(error), "year")
     capacity = None if "K" in solved else g.prior("K")
-    for name, dims in (("productivity_after", ()), ("effect_per_sd", ("covariate",))):
-        values |= {name: g.prior(name, dims)} if g.has(name) else {}
+    if g.has("productivity_after"):
+        values["productivity_after"] = g.prior("productivity_after")
+    if g.has("effect_per_sd"):
+        values["effect_per_sd"] = g.prior("effect_per_sd", ("covariate",))
     production = replace(production, pace=yearly_pace(values, data))
 
     origin, target, precision = data["tied"] * log(initial), 0 * catch, 0 * catch
-    if indexed := g.has("index"):
+    indexed = g.has("index")
+    if indexed:
         names = numbered("q", g.size("series"))
         if "q" in solved:
             level = g.states("log_index_at_capacity", "series") - origin
@@ -84,8 +89,8 @@ def dynamic_graph(
         logs = observation.timed(change, data).log_index(states)
         g.observe("index", mu=where(g.layout("covered"), logs, np.nan), sigma=observation.sd)
     if stated:
-        found = quantities(curve, values | {"K": capacity, "log_depletion": states}, catch, data)
-        g.observe("stated", mu=stated_logs(found, stated), sigma=data["stated_sd"])
+        status = quantities(curve, values | {"K": capacity, "log_depletion": states}, catch, data)
+        g.observe("stated", mu=stated_logs(status, stated), sigma=data["stated_sd"])
 
 
 def index_errors(g: "Graph") -> Value:
@@ -93,8 +98,8 @@ def index_errors(g: "Graph") -> Value:
     count = g.size("series")
     if g.has("observation_sd"):
         return g.prior("observation_sd", ("series",) if count > 1 else ())
-    each = [g.prior(name) for name in numbered("observation_sd", count)]
-    return g.record("observation_sd", g.pt.stack(each), "series")
+    by_index = [g.prior(name) for name in numbered("observation_sd", count)]
+    return g.record("observation_sd", g.pt.stack(by_index), "series")
 
 
 def with_stated(target: Value, precision: Value, data: Mapping[str, Value]) -> tuple[Value, Value]:
@@ -106,6 +111,7 @@ def with_stated(target: Value, precision: Value, data: Mapping[str, Value]) -> t
 
 
 def _growth_rate(g: "Graph") -> Value:
+    """r from its coordinate, with its prior and Jacobian. See ``growth_root``."""
     root = g.states("growth_root")
     g.density("growth_jacobian", log(softplus(root)) - softplus(-root) + np.log(2 * GROWTH_UNIT))
     return g.prior_on("r", GROWTH_UNIT * softplus(root) ** 2)
@@ -120,6 +126,7 @@ def growth_root(r: Value) -> Value:
 
 
 def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, Value]:
+    """K and each year's log depletion with process error. A ``capacity`` of None is solved for."""
     latent = g.states("latent", "year")
     line = bridges.line(latent)
     if capacity is None:
@@ -142,6 +149,7 @@ def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, 
 def _exact_path(
     g: "Graph", production: Production, initial: Value, catch: Value, capacity: Value
 ) -> tuple[Value, Value]:
+    """As ``_random_path``, without process error."""
     if not production.scale_free:
         after = production.sized(capacity).forwards(initial, catch / capacity)
         g.density("feasible", where(after[g.last] > GONE, 0.0, -np.inf))

@@ -24,20 +24,28 @@ _LENGTHS = Lengths(_AXES, {"year": 0, "bridge": 0})
 
 
 def with_coordinates(spec: Spec, curve: type[Production], recorded: Array) -> Spec:
-    """``recorded`` holds the indices as the table has them, with none held out."""
+    """``spec`` with the options, data and starting values that the sampler's coordinates need.
+
+    ``recorded`` holds the indices as the table has them, with none held out.
+    """
     names, data = numbered("q", recorded.shape[1]), dict(spec.data)
     logs = np.log(spec.observed["index"].values if names else recorded)
     known = ~np.isnan(logs)
     data["tied"] = float(known[:3].any())
     # A prior with limits of its own would be a hard edge for a parameter that is solved.
-    solved = {name for name, prior in spec.priors.items() if prior.support == (0, math.inf)}
-    solved = (solved | {"q"}) & {"r", "K", "q"} if solved >= set(names) else solved & {"r"}
+    unbounded = {name for name, prior in spec.priors.items() if prior.support == (0, math.inf)}
+    solved = unbounded & {"r"}
+    if unbounded >= set(names):
+        solved.add("q")
+        if "K" in unbounded:
+            solved.add("K")
     if not (curve.scale_free or "process_sd" in spec.priors):
         solved -= {"K"}
     # Nothing is computed before an index's first year or after its last. A lone index covers all.
     seen = known | ~np.isnan(recorded) | (len(names) == 1)
-    layout = {"covered": (seen.cumsum(axis=0) > 0) & (seen[::-1].cumsum(axis=0)[::-1] > 0)}
-    layout = layout if names else {}
+    layout = {}
+    if names:
+        layout["covered"] = (seen.cumsum(axis=0) > 0) & (seen[::-1].cumsum(axis=0)[::-1] > 0)
     options: dict[str, Any] = {
         "curve": curve,
         "spacing": _YEARS_BETWEEN_ANCHORS if "process_sd" in spec.priors else None,
@@ -54,7 +62,8 @@ def with_coordinates(spec: Spec, curve: type[Production], recorded: Array) -> Sp
         data["stated_precision"] = weights.sum(axis=1)
         data["stated_pull"] = np.nansum(weights * targets, axis=1)
     if options["spacing"]:
-        data |= {"log_index": np.nan_to_num(logs), "index_known": known} if names else {}
+        if names:
+            data |= {"log_index": np.nan_to_num(logs), "index_known": known}
         anchors = Anchors.over(len(logs), options["spacing"])
         layout |= {name: getattr(anchors, name) for name in Anchors.AXES}
     if options["spacing"] and "K" in solved:

@@ -1,4 +1,4 @@
-"""A surplus fit's findings in plain words, for the command line and the report alike."""
+"""A surplus fit's results in plain words, for the command line and the report alike."""
 
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -17,53 +17,58 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def findings(fit: Fit) -> list[str]:
+def summary_sentences(fit: Fit) -> list[str]:
     """A few sentences: the yield that can be sustained, and how the harvest stands against it."""
     if isinstance(fit.model, TerritorySurplus):
         return _territories(fit)
-    return _equilibrium(fit) if isinstance(fit.model, EquilibriumSurplus) else _dynamic(fit)
+    if isinstance(fit.model, EquilibriumSurplus):
+        return _equilibrium(fit)
+    return _dynamic(fit)
 
 
 def _dynamic(fit: Fit) -> list[str]:
-    found, at = fit.statistics, -1 - fit.model.ahead
+    statistics, at = fit.statistics, fit.model._last_season
     if fit.failed:
         return ["The model has failed, so there is no MSY or status to rely on."]
-    if "status" not in found:
+    if "status" not in statistics:
         return ["The data cannot tell the stock's size, so there is no MSY or status."]
-    status = f"In {found['status_year']} the stock was"
-    if fit.method == "bayes":
-        status += f" most likely ({probability(found['kobe'][found['status']])})"
-    status += f" {QUADRANTS[found['status']]}"
-    if found.get("status_known") is False:
-        status = f"The data cannot tell the stock's status in {found['status_year']}"
-    ratios = (interval(*fit[name].stacked()[:, at]) for name in fit.model.statuses)
+    year, quadrant = statistics["status_year"], statistics["status"]
+    if statistics.get("status_known") is False:
+        status = f"The data cannot tell the stock's status in {year}"
+    elif fit.method == "bayes":
+        chance = probability(statistics["kobe"][quadrant])
+        status = f"In {year} the stock was most likely ({chance}) {QUADRANTS[quadrant]}"
+    else:
+        status = f"In {year} the stock was {QUADRANTS[quadrant]}"
+    biomass = interval(*fit["b_over_bmsy"].stacked()[:, at])
+    harvest_rate = interval(*fit["f_over_fmsy"].stacked()[:, at])
     return [
         f"The maximum sustainable yield is {fit['msy']} a year, and the last catch was "
         f"{number(fit.model.catch[at])}.",
-        f"{status}: B/B_MSY {next(ratios)}, F/F_MSY {next(ratios)}.",
+        f"{status}: B/B_MSY {biomass}, F/F_MSY {harvest_rate}.",
     ]
 
 
 def _equilibrium(fit: Fit) -> list[str]:
-    found, sentences = fit.statistics, [NO_MSY]
-    if found["status"] != "no MSY":
+    statistics, sentences = fit.statistics, [NO_MSY]
+    if statistics["status"] != "no MSY":
         sentences = [
             f"At equilibrium the maximum sustainable yield is {fit['msy']} a year, at an effort "
             f"of {fit['effort_msy']}.",
-            f"The last three seasons took {number(found['recent_harvest'])} at an effort of "
-            f"{number(found['recent_effort'])}. Status: {found['status']} "
-            f"({STATUSES[found['status']]}).",
+            f"The last three seasons took {number(statistics['recent_harvest'])} at an effort of "
+            f"{number(statistics['recent_effort'])}. Status: {statistics['status']} "
+            f"({STATUSES[statistics['status']]}).",
         ]
         if fit.method == "bayes":
-            chance = probability(found["probability_overharvest"])
+            chance = probability(statistics["probability_overharvest"])
             sentences.append(f"The probability of overharvest is {chance}.")
     return sentences
 
 
 def line_notes(fit: Fit) -> list[str]:
     """Each least-squares line of an equilibrium fit, and how its curve was chosen."""
-    found, sentences = fit.statistics, []
-    for curve, line in found.get("lines", {}).items():
+    statistics, sentences = fit.statistics, []
+    for curve, line in statistics.get("lines", {}).items():
         fitted = "catch per effort never varies"
         if line["r2"] is not None:
             fitted = f"r² {line['r2']:.2f}, P {line['p_value']:.2g}"
@@ -72,7 +77,7 @@ def line_notes(fit: Fit) -> list[str]:
             optimum = f"MSY {number(line['msy'], 4)} at effort {number(line['effort_msy'], 4)}"
         sentences.append(f"{CURVES[curve].name}'s line: {fitted}, {optimum}.")
     if fit.model.curve == "best":
-        sentences.append(f"{CURVES[found['curve']].name}'s curve was chosen by its r².")
+        sentences.append(f"{CURVES[statistics['curve']].name}'s curve was chosen by its r².")
     return sentences
 
 
@@ -84,7 +89,8 @@ def _territories(fit: Fit) -> list[str]:
         how = f"They are pooled by region on {CURVES[fit.statistics['curve']].name}'s curve."
     listed = ", ".join(f"{count} {status}" for status, count in counts)
     sentences = [f"Of {len(rows)} territories: {listed}. {how}"]
-    if over := [row["territory"] for row in rows if row["status"] == "overharvested"]:
+    over = [row["territory"] for row in rows if row["status"] == "overharvested"]
+    if over:
         sentences.append(f"Effort is above the optimum and harvest below MSY in {', '.join(over)}.")
     return sentences
 

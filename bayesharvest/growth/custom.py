@@ -9,7 +9,8 @@ from bayesharvest.inference import Prior
 from bayesharvest.inference.curves import Curve
 from bayesharvest.inference.equation import Equation
 
-_TAKEN = (
+# The model uses these names itself, so a user's parameter may not.
+_RESERVED_NAMES = (
     *("sigma", "observation_sigma", "variance", "effect", "effect_per_sd", "intercept", "msy"),
     *("escapement_msy", "harvest_rate_msy", "harvest_rate_steady", "density_effect", "equilibrium"),
     *("abundance", "log_abundance", "escapement", "log_escapement", "count", "estimate", "imputed"),
@@ -57,7 +58,7 @@ def growth_model(*, priors: Mapping[str, Any]) -> Callable[[Callable[..., Any]],
     """
 
     def define(function: Callable[..., Any]) -> type[OwnGrowth]:
-        equation = Equation.checked(function, priors, _TAKEN)
+        equation = Equation.checked(function, priors, _RESERVED_NAMES)
         curve = type(
             "OwnCurve", (Curve,), {"equation": equation, "__module__": function.__module__}
         )

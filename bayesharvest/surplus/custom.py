@@ -14,23 +14,14 @@ from bayesharvest.surplus.derived import YEARLY
 from bayesharvest.surplus.equations import Production
 from bayesharvest.surplus.model import DynamicSurplus
 
-_TAKEN = (
+# The model uses these names itself, so a user's parameter may not.
+_RESERVED_NAMES = (
     *("msy", "harvest_rate_msy", "effort_msy", "biomass_msy", "initial_depletion", "log_depletion"),
     *("q", "creep", "hyperstability", "observation_sd", "process_sd", "catch_sd", "index"),
-    *(
-        "series",
-        "ceiling",
-        "process",
-        "feasible",
-        "misfit",
-        "productivity_after",
-        "effect",
-        "effect_per_sd",
-        "centre",
-        "stated",
-        *STATES,
-        *YEARLY,
-    ),
+    *("series", "ceiling", "process", "feasible", "misfit", "productivity_after", "effect"),
+    *("effect_per_sd", "centre", "stated"),
+    *STATES,
+    *YEARLY,
 )
 
 
@@ -52,8 +43,11 @@ class OwnSurplus(DynamicSurplus):
 
     def reported(self) -> dict[str, str]:
         labels = {name: label for name, label in super().reported().items() if name != "r"}
-        own = {name: f"Parameter {name}" for name in self.production.parameters if name != "K"}
-        return {"msy": labels["msy"], "K": labels["K"]} | own | labels | own
+        parameters = {
+            name: f"Parameter {name}" for name in self.production.parameters if name != "K"
+        }
+        # The first mention of a name sets its place, and the last sets its label.
+        return {"msy": labels["msy"], "K": labels["K"]} | parameters | labels | parameters
 
 
 def production_model(
@@ -75,7 +69,7 @@ def production_model(
     """
 
     def define(function: Callable[..., Any]) -> type[OwnSurplus]:
-        equation = Equation.checked(function, priors, _TAKEN)
+        equation = Equation.checked(function, priors, _RESERVED_NAMES)
         drawn = {n: p.quantile(np.array([0.3, 0.5, 0.7])) for n, p in equation.priors.items()}
         if "K" not in drawn or not (abs(equation(drawn["K"], drawn)) < 1e-9 * drawn["K"]).all():
             raise InputError(
@@ -83,8 +77,14 @@ def production_model(
                 "must be zero there. It gives the year's surplus, not next year's biomass."
             )
         equation.priors["K"].require_within("K", 0)
-        own = {"name": f"'{equation.name}'", "formula": equation.formula, "equation": equation}
-        own |= {"parameters": tuple(equation.priors), "__module__": function.__module__}
-        return equation.subclass(OwnSurplus, production=type("OwnProduction", (Production,), own))
+        attributes = {
+            "name": f"'{equation.name}'",
+            "formula": equation.formula,
+            "equation": equation,
+        }
+        attributes |= {"parameters": tuple(equation.priors), "__module__": function.__module__}
+        return equation.subclass(
+            OwnSurplus, production=type("OwnProduction", (Production,), attributes)
+        )
 
     return define
