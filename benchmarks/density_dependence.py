@@ -98,8 +98,9 @@ def trial(observe, seed):
 
 
 def rates(observe, sets, workers):
-    results = [found for _, found in run_tasks(partial(trial, observe), range(sets), workers)]
-    if failures := [found for found in results if isinstance(found, Failure)]:
+    results = [result for _, result in run_tasks(partial(trial, observe), range(sets), workers)]
+    failures = [result for result in results if isinstance(result, Failure)]
+    if failures:
         raise SystemExit(f"{len(failures)} series failed: {failures[0].message}")
     return [f"{p:.1%} ± {math.sqrt(p * (1 - p) / sets):.1%}" for p in np.mean(results, axis=0)]
 

@@ -32,6 +32,6 @@ if __name__ == "__main__":
     for growth in RANGES:
         for name, priors in PRIORS.items():
             tasks = [(priors, growth, number) for number in range(count)]
-            ratio, held, converged = np.array([found for _, found in run_tasks(trial, tasks)]).T
+            ratio, held, converged = np.array([result for _, result in run_tasks(trial, tasks)]).T
             shares = (f"{flags.sum():.0f} of {count}" for flags in (held, converged))
             print(growth, name, f"{np.median(ratio):.2f}", *shares, sep=" | ", flush=True)

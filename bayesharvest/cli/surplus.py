@@ -125,7 +125,9 @@ def run(arguments: Namespace) -> shared.Answer:
     fit = shared.run_fit(model, arguments, forecasts)
     details = summary_sentences(fit)
     if sections:
-        catches, interim, percentile = request["catches"], request["interim"], request["percentile"]
+        catches = request["catches"]
+        interim = request["interim"]
+        percentile = request["percentile"]
         chances = kobe_matrix(fit, catches, interim=interim).to_dict("records")
         quota = percentile_advice(fit, percentile, interim=interim)
         fit = fit.noting(
@@ -152,7 +154,8 @@ def run(arguments: Namespace) -> shared.Answer:
 
 def _model(arguments: Namespace) -> tuple[Any, list[str]]:
     """The model that the options describe, and what was chosen for the user."""
-    reading, dynamics = shared.reading_options(arguments), arguments.dynamics
+    reading = shared.reading_options(arguments)
+    dynamics = arguments.dynamics
     settings: dict[str, Any] = {"priors": shared.given_priors(arguments)}
     kind: Any = DynamicSurplus
     if arguments.model:
@@ -218,6 +221,7 @@ def _implied_dynamics(table: CatchTable, arguments: Namespace) -> tuple[str | No
 
 
 def _forecast_request(model: Any, arguments: Namespace) -> dict[str, Any]:
+    """The checked arguments of ``forecast_section``. Empty if no forecast was asked for."""
     if not (isinstance(model, DynamicSurplus) and arguments.method == "bayes"):
         _refuse(arguments, _FORECAST, "this fit: a forecast needs a Bayesian dynamic model")
     if not _given(arguments, _FORECAST):

@@ -70,7 +70,8 @@ class Competition(TwoSpecies):
         return tuple(self.species or self.table.columns)
 
     def interaction_priors(self, series: Array, pace: float) -> dict[str, Prior]:
-        most, priors = np.nanmax(series, axis=1).tolist(), {}
+        most = np.nanmax(series, axis=1).tolist()
+        priors = {}
         for i, species_peak, rival_peak in ((1, *most), (2, *most[::-1])):
             priors[f"r_{i}"] = Prior.lognormal(2 * pace + self.harvest[i - 1], 0.8)
             priors[f"K_{i}"] = Prior.lognormal(1.3 * species_peak, 0.7)

@@ -101,7 +101,8 @@ OUTCOMES = ("either wins", "first wins", "second wins", "coexistence", "neither 
 
 def outcome_index(capacity: Sequence[Value], competition: Sequence[Value]) -> Value:
     """The place in ``OUTCOMES``, from whether each species can grow when rare."""
-    first, second = np.maximum(capacity[0], 0), np.maximum(capacity[1], 0)
+    first = np.maximum(capacity[0], 0)
+    second = np.maximum(capacity[1], 0)
     first_invades = first > competition[0] * second
     second_invades = second > competition[1] * first
     cases = {

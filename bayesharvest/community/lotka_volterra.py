@@ -55,7 +55,8 @@ def accurate_log_path(system: str, values: Values, years: int) -> Array:
     with np.errstate(all="ignore"):
         path = log_path(system, values, years, steps // 2)
         while steps * years <= _MOST_STEPS:
-            coarse, path = path, log_path(system, values, years, steps)
+            coarse = path
+            path = log_path(system, values, years, steps)
             if np.abs(path - coarse).max() < 1e-3:
                 return path
             steps *= 2

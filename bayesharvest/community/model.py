@@ -35,6 +35,7 @@ _PROJECTED_DRAWS = 1000
 def _expectation(
     values: Values, system: str, years: int, steps: int, **_: Any
 ) -> dict[str, dict[str, Value]]:
+    """The log median and SD of each species' yearly counts."""
     path = log_path(system, values, years - 1, steps)
     # Draws are a column, so the years take the place of that column's last axis.
     path = path[..., 0].transpose(1, 2, 0) if path.ndim == 4 else path.T
@@ -113,7 +114,9 @@ class TwoSpecies(IndependentModel):
     def specify(self) -> Spec:
         years = self.years
         series = np.array([self.table.at(name, years) for name in self.names])
-        priors, observed, changes = {}, {}, []
+        priors = {}
+        observed = {}
+        changes = []
         for i, values in enumerate(series, start=1):
             seen = np.isfinite(values)
             changes += (np.diff(np.log(values[seen])) / np.diff(years[seen])).tolist()
@@ -188,7 +191,8 @@ class TwoSpecies(IndependentModel):
             )
         ]
         middle = {name: np.median(x) for name, x in self.parameter_draws(fit).items()}
-        values, span = middle | pair("harvest", self.harvest), len(self.years) - 1
+        values = middle | pair("harvest", self.harvest)
+        span = len(self.years) - 1
         with np.errstate(all="ignore"):
             path, finer = (log_path(self.system, values, span, self.steps * k) for k in (1, 4))
         if not np.abs(path - finer).max() < 0.02:

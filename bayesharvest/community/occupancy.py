@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 
 def _expectation(values: Values, form: str) -> dict[str, dict[str, Value]]:
+    """The binomial trials of each interval: empty patches that fill, and full ones that empty."""
     arrival = values["colonisation"] * (values["share"] if form == "levins" else 1.0)
     gain, loss = turnover(arrival, values["extinction"], values["gap"])
     return {
@@ -77,7 +78,8 @@ class Occupancy(IndependentModel):
     @cached_property
     def _changes(self) -> tuple[list[str], dict[str, Array]]:
         """For each pair of survey years, the patches that were empty or occupied, and changed."""
-        years, share = self.table.years, self.table.share_occupied()
+        years = self.table.years
+        share = self.table.share_occupied()
         pairs: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros((2, 2)))
         for history in self.table.present:
             for first, second in pairwise(np.flatnonzero(~np.isnan(history)).tolist()):

@@ -44,7 +44,8 @@ def best_start(
     def loss(points: Array, years: int) -> Array:
         return (residuals(points, years) ** 2).sum(axis=-1)
 
-    rng, total = np.random.default_rng(0), observed.shape[1]
+    rng = np.random.default_rng(0)
+    total = observed.shape[1]
     points = np.log([priors[name].draw(rng, _TRIALS) for name in names]).T
     years = min(_FIRST_YEARS, total)
     points = points[np.argsort(loss(points, years))[:_KEPT]]

@@ -58,6 +58,7 @@ def _share_killed(values: Values, form: str, depletion: bool) -> Value:
 def _expectation(
     values: Values, form: str, errors: str, depletion: bool
 ) -> dict[str, dict[str, Value]]:
+    """The parameters of the distribution of kills that ``errors`` names."""
     if errors in ("binomial", "beta_binomial"):
         trial = {"n": values["prey"], "p": _share_killed(values, form, depletion)}
         return {"kills": trial if errors == "binomial" else trial | {"spread": values["spread"]}}

@@ -164,7 +164,8 @@ class GrowthAssumptions(Model):
 
     def require_survivors(self) -> None:
         """Refuse counts, taken as exact, that the harvest would have wiped out."""
-        series, counts = self.series, self.table.columns["abundance"]
+        series = self.series
+        counts = self.table.columns["abundance"]
         refuse(
             self.table,
             counts == 0,
@@ -230,14 +231,16 @@ class GrowthAssumptions(Model):
     @cached_property
     def series(self) -> Series:
         """The data over consecutive years."""
-        table, years = self.table, counted_years(self.table)
+        table = self.table
+        years = counted_years(self.table)
         counts = table.at("abundance", years)
         detected = float(self.detection.quantile(0.5)) if self.detection else 1.0
         recorded = np.where(counts == 0, NONE_SEEN, counts) / detected
         given_harvest = (
             table.at("harvest", years) if "harvest" in table.columns else np.zeros(len(years))
         )
-        harvest, imputation_variance = given_harvest, np.zeros(len(years))
+        harvest = given_harvest
+        imputation_variance = np.zeros(len(years))
         if self.impute_harvest:
             harvest, imputation_variance = with_imputed(recorded, given_harvest, self.after)
         harvest = np.nan_to_num(harvest)
@@ -247,7 +250,9 @@ class GrowthAssumptions(Model):
         offset = 0 * harvest if observes_escapement else harvest
         as_given = recorded - (harvest - offset) if self.correlated or self.exact else counts
         observed = self.substitutes.get(self.observed_name, as_given)
-        bias, scaling, covariance = 0 * harvest, 0 * harvest, np.diag(0 * harvest)
+        bias = 0 * harvest
+        scaling = 0 * harvest
+        covariance = np.diag(0 * harvest)
         if self.correlated:
             bias, scaling, covariance = cast(ReconstructedStock, table).errors()
         elif self.has_standard_errors:
@@ -296,7 +301,8 @@ class GrowthAssumptions(Model):
         return priors
 
     def specify(self) -> Spec:
-        series, priors = self.series, self.default_priors()
+        series = self.series
+        priors = self.default_priors()
         data = process_data(series) | {"guess": series.guess}
         if self.exact:
             data |= basis_data(self.curve, series)

@@ -176,8 +176,11 @@ def lagged_behaviour(r: float, lag: int) -> str:
     overshoots, cycles = oscillation_limits(lag)
     if require_number("r", r, above=0) <= cycles:
         return "smooth" if r <= overshoots else "damped"
-    values, steps = RickerCurve.textbook(r, 1.0), 20_000
-    logs, perturbation, log_divergence = [-0.1] * (lag + 1), [1.0] * (lag + 1), 0.0
+    values = RickerCurve.textbook(r, 1.0)
+    steps = 20_000
+    logs = [-0.1] * (lag + 1)
+    perturbation = [1.0] * (lag + 1)
+    log_divergence = 0.0
     for year in range(2 * steps):
         crowd = math.exp(min(logs[0], 300.0))
         logs = [*logs[1:], logs[-1] + RickerCurve.log_growth(crowd, values)]

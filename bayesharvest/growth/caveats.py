@@ -125,7 +125,9 @@ def of_posterior(model: GrowthAssumptions, fit: Fit) -> list[Message]:
 
 def _errors_in_counts(model: GrowthAssumptions, fit: Fit) -> list[Message]:
     """What the fit assumes about the errors of the counts, and what follows from that."""
-    chances, series, priors = fit.statistics, model.series, model.spec().priors
+    chances = fit.statistics
+    series = model.series
+    priors = model.spec().priors
     messages = []
     if model.observation_error and not any(
         priors[name].is_fixed for name in ("sigma", "observation_sigma")
@@ -173,7 +175,8 @@ def _errors_in_counts(model: GrowthAssumptions, fit: Fit) -> list[Message]:
 
 def _imputed_values(model: GrowthAssumptions) -> list[Message]:
     """The missing harvests, standard errors and covariates that were filled in."""
-    series, messages = model.series, []
+    series = model.series
+    messages = []
     if series.imputed.any():
         messages.append(
             warning(
@@ -207,7 +210,8 @@ def of_point(
     model: GrowthAssumptions, estimates: Mapping[str, Estimate], used: Array
 ) -> list[Message]:
     """The warnings of a least-squares fit to the growth into the years ``used``."""
-    series, msy = model.series, estimates["msy"]
+    series = model.series
+    msy = estimates["msy"]
     messages = [] if model.regulated else [_NO_DENSITY]
     if msy.estimate == 0:
         messages.append(
@@ -273,10 +277,12 @@ def _shared(
     model: GrowthAssumptions, estimates: Mapping[str, Estimate], steps: int, has_harvest: Array
 ) -> list[Message]:
     """What holds for both methods. ``has_harvest`` marks the years whose harvest was usable."""
-    series, messages = model.series, []
+    series = model.series
+    messages = []
     if model.regulated:
         best = estimates["escapement_msy"].estimate
-        least, most = series.recorded_escapement.min(), series.recorded_escapement.max()
+        least = series.recorded_escapement.min()
+        most = series.recorded_escapement.max()
         if 0 < best < np.inf and not least <= best <= most:
             messages.append(
                 warning(

@@ -16,8 +16,11 @@ _SHARED_PRIORS = ("sigma", "observation_sigma", "effect_per_sd")
 class Exponential(GrowthModel):
     """N[t] = S·exp(r): geometric growth at λ = exp(r), with no density dependence and no MSY."""
 
-    form, name, formula = "exponential", "Density-independent", "S·exp(r)"
-    curve, has_intercept = equations.ExponentialCurve, True
+    form = "exponential"
+    name = "Density-independent"
+    formula = "S·exp(r)"
+    curve = equations.ExponentialCurve
+    has_intercept = True
 
     def curve_priors(self) -> dict[str, Prior]:
         return {"r": Prior.normal(0, 1)}
@@ -81,7 +84,8 @@ class Ricker(Regulated):
     """
 
     form, name, formula = "ricker", "Ricker", "S·exp(r·(1 − S/K))"
-    curve, has_intercept = equations.RickerCurve, True
+    curve = equations.RickerCurve
+    has_intercept = True
 
     @property
     def cycles_above(self) -> float:
@@ -100,7 +104,9 @@ class Logistic(Regulated):
 class BevertonHolt(Regulated):
     """N[t] = λ·S / (1 + (λ − 1)·S/K), with λ = exp(r). It never overcompensates."""
 
-    form, name, curve = "beverton-holt", "Beverton–Holt", equations.BevertonHoltCurve
+    form = "beverton-holt"
+    name = "Beverton–Holt"
+    curve = equations.BevertonHoltCurve
     formula = "S·exp(r) / (1 + (exp(r) − 1)·S/K)"
 
     def __post_init__(self) -> None:
@@ -125,8 +131,11 @@ class ThetaRicker(Regulated):
     r, which extends the curve to zero, follows the prior on θ. The fit says by how much.
     """
 
-    form, name, formula = "theta-ricker", "Theta-Ricker", "S·exp(r·(1 − (S/K)^θ))"
-    curve, has_intercept = equations.ThetaRickerCurve, True
+    form = "theta-ricker"
+    name = "Theta-Ricker"
+    formula = "S·exp(r·(1 − (S/K)^θ))"
+    curve = equations.ThetaRickerCurve
+    has_intercept = True
 
     def curve_priors(self) -> dict[str, Prior]:
         return super().curve_priors() | {"theta": Prior.between(0.25, 4.0)}
@@ -140,7 +149,8 @@ class Gompertz(Regulated):
     """N[t] = S·exp(r·ln(K/S)). Growth has no limit as S falls, so r is the rate of return to K."""
 
     form, name, formula = "gompertz", "Gompertz", "S·exp(r·ln(K/S))"
-    curve, r_label = equations.GompertzCurve, "Rate of return to K, r"
+    curve = equations.GompertzCurve
+    r_label = "Rate of return to K, r"
     peakless = (
         "the Gompertz curve may give ever more recruits from fewer parents, or growth may not "
         "slow with density. "
@@ -157,8 +167,11 @@ class LaggedRicker(Regulated):
 
     lag: int = 1
 
-    form, name, formula = "ricker", "Lagged Ricker", "S·exp(r·(1 − S[t−1−lag]/K))"
-    curve, has_intercept = equations.RickerCurve, True
+    form = "ricker"
+    name = "Lagged Ricker"
+    formula = "S·exp(r·(1 − S[t−1−lag]/K))"
+    curve = equations.RickerCurve
+    has_intercept = True
 
     @property
     def cycles_above(self) -> float:

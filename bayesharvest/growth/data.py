@@ -198,7 +198,8 @@ def count_covariance(counts: YearTable, years: Array) -> Array:
 
 def covariate_columns(covariates: YearTable | None, years: Array) -> tuple[dict[str, Array], Array]:
     """Each covariate's whole record, and its standardised values in ``years``."""
-    records, columns = {}, [np.empty((len(years), 0))]
+    records = {}
+    columns = [np.empty((len(years), 0))]
     if covariates is None:
         return {}, columns[0]
     for name in covariates.columns:

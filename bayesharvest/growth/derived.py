@@ -47,7 +47,8 @@ def parameters(model: GrowthAssumptions, draws: "xr.Dataset") -> dict[str, Any]:
 def quantities(model: GrowthAssumptions, values: Values) -> dict[str, Array]:
     """What is reported of the growth curve, in the data's own units."""
     curve, series = model.curve, model.series
-    typical, results = values["typical"], reference_points(curve, values)
+    typical = values["typical"]
+    results = reference_points(curve, values)
     results[model.capacity] = results.pop("K")
     results["harvest_rate_steady"] = steady_harvest_rate(curve.log_growth(typical, values))
     if model.regulated:
@@ -62,7 +63,8 @@ def quantities(model: GrowthAssumptions, values: Values) -> dict[str, Array]:
 @np.errstate(all="ignore")
 def derived(model: GrowthAssumptions, draws: "xr.Dataset") -> "xr.Dataset":
     """``draws`` with the abundances, the reference points and the process residuals."""
-    series, values = model.series, parameters(model, draws)
+    series = model.series
+    values = parameters(model, draws)
     abundance = np.exp(flat(draws, "log_escapement")) + series.harvest
     # Seeded by the draws, so that a forecast repeats with its fit and differs between fits.
     rng = np.random.default_rng(

@@ -72,7 +72,8 @@ def fitted_parameters(model: GrowthAssumptions, fit: Fit) -> dict[str, Array]:
 
 def fitted_dynamics(model: GrowthAssumptions, fit: Fit) -> Dynamics:
     """A fit's draws, standing before the first season whose harvest is not recorded."""
-    series, values = model.series, fitted_parameters(model, fit)
+    series = model.series
+    values = fitted_parameters(model, fit)
     abundance = fit.draws("abundance")
     if fit.method == "point":
         counted = np.where(np.isnan(abundance), np.exp(series.guess) + series.harvest, abundance)
@@ -94,7 +95,8 @@ def fitted_dynamics(model: GrowthAssumptions, fit: Fit) -> Dynamics:
     if series.lag:
         past = np.maximum(abundance - series.harvest, 0.0)[:, -2 : -2 - series.lag : -1]
         state = np.column_stack([state, past])
-    year, harvests = int(series.years[-1]), series.harvest[series.harvest_known]
+    year = int(series.years[-1])
+    harvests = series.harvest[series.harvest_known]
     if series.harvest_known[-1]:
         year += 1
         rng = np.random.default_rng(fit.seed)

@@ -79,7 +79,8 @@ def diffusion_risk(
     distance = math.log(require_number("The start", start, above=below) / below)
     require_number("The variance", variance, above=0)
     time = non_negative("The years", years)
-    drift, spread = require_number("The mean", mean) * time, np.sqrt(variance * time)
+    drift = require_number("The mean", mean) * time
+    spread = np.sqrt(variance * time)
     with np.errstate(divide="ignore"):
         returned = np.exp(log_ndtr((drift - distance) / spread) - 2 * mean * distance / variance)
         return ndtr((-drift - distance) / spread) + returned
@@ -118,7 +119,8 @@ def noisy_growth(
     size = require_whole("The replicates", replicates, at_least=1)
     if size * require_whole("The years", years, at_least=1, at_most=1_000_000) > _MOST_STEPS:
         raise InputError(f"years × replicates may be {_MOST_STEPS:,} at most.")
-    rng, spread = np.random.default_rng(seed), math.sqrt(math.log1p(cv_capacity**2))
+    rng = np.random.default_rng(seed)
+    spread = math.sqrt(math.log1p(cv_capacity**2))
     paths = [np.full(size, require_number("The start", start, above=0))]
     for _ in range(years):
         growth = rng.normal(require_number("r", r), sd_r, size)
@@ -168,7 +170,9 @@ def extinction_risk(
     if not len(record):
         raise InputError("No year has all of the covariates, so there is none to draw from.")
 
-    state, fallen, risks = dynamics.start, np.zeros(dynamics.draws, dtype=bool), []
+    state = dynamics.start
+    fallen = np.zeros(dynamics.draws, dtype=bool)
+    risks = []
     for _ in range(years):
         fallen = fallen | (dynamics.abundance(state) < below)
         risks.append(fallen.reshape(len(draws), -1).mean(axis=1))

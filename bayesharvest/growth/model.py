@@ -97,7 +97,8 @@ class GrowthModel(GrowthAssumptions):
         )
 
     def continued(self, seasons: Mapping[str, Array]) -> Self:
-        years, counts = seasons["year"], seasons.get("abundance", np.nan * seasons["year"])
+        years = seasons["year"]
+        counts = seasons.get("abundance", np.nan * seasons["year"])
         rows = {"abundance": counts, "harvest": seasons["harvest"]}
         if self.has_standard_errors and "abundance_error" in seasons:
             rows["abundance_se"] = counts * np.sqrt(np.expm1(seasons["abundance_error"] ** 2))

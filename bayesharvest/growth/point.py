@@ -55,7 +55,8 @@ def recorded_steps(model: GrowthAssumptions) -> Steps:
 def least_squares(model: GrowthAssumptions) -> Fit:
     """The point fit, which takes the counts as exact."""
     model.require_survivors()
-    series, steps = model.series, recorded_steps(model)
+    series = model.series
+    steps = recorded_steps(model)
     if issubclass(model.curve, Anchored):
         values, estimates, regression = _anchored(model, model.curve, steps)
     else:
@@ -102,7 +103,9 @@ def _require_steps(model: GrowthAssumptions, steps: Steps, parameters: int) -> N
 
 def _general(model: GrowthAssumptions, steps: Steps) -> Solved:
     """Any curve, by a search over its parameters. The covariates' effects are linear."""
-    curve, typical, count = model.curve, model.series.typical, len(steps.years)
+    curve = model.curve
+    typical = model.series.typical
+    count = len(steps.years)
     priors = {n: p for n, p in model.spec().priors.items() if n in model.curve_priors()}
     spans = {name: optimise.span(prior) for name, prior in priors.items() if not prior.is_fixed}
     if not spans:
@@ -170,7 +173,8 @@ def _anchored(model: GrowthAssumptions, curve: type[Anchored], steps: Steps) -> 
     # How many of density and θ are estimated.
     free = int(curve.regulated) + int(curve.shaped)
     _require_steps(model, steps, 1 + free)
-    x, what = steps.escapement / typical, f"The point fit of {model.title}"
+    x = steps.escapement / typical
+    what = f"The point fit of {model.title}"
     density_terms = [x] if curve.regulated else []
     line = regress(steps.log_growth, *density_terms, *steps.covariates.T, what=what)
     best = _best_shape(curve, steps, x, line.slope) if free else np.array([0.0, 1.0])

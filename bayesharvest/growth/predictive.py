@@ -30,7 +30,8 @@ def simulated_states(
     model: GrowthAssumptions, drawn: dict[str, Array], rng: np.random.Generator
 ) -> dict[str, Array]:
     """One history for each draw of the parameters. An impossible one is NaN."""
-    series, data = model.series, process_data(model.series)
+    series = model.series
+    data = process_data(model.series)
     values = {name: value.reshape(len(value), -1) for name, value in drawn.items()}
     values = with_curve(model.curve, values, data)
     noise = rng.standard_normal((len(values["sigma"]), len(series.years)))
@@ -83,7 +84,8 @@ def new_observations(
     model: GrowthAssumptions, draws: "xr.Dataset", rng: np.random.Generator
 ) -> Array:
     """A new count, or a new reconstructed escapement, for each draw and year."""
-    series, values = model.series, parameters(model, draws)
+    series = model.series
+    values = parameters(model, draws)
     abundance = flat(draws, "abundance")
     escapement = np.maximum(abundance - series.harvest, 0.0)
     noise = rng.standard_normal(abundance.shape)

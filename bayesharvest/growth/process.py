@@ -50,7 +50,8 @@ def with_curve(curve: type[Curve], values: Values, data: Values) -> dict[str, Va
 
     It also gains the ``correction`` to a reconstruction's logs, and the ``typical`` escapement.
     """
-    typical, correction = data["typical"], 0.0
+    typical = data["typical"]
+    correction = 0.0
     if "scaling" in data:
         correction = data["scaling"] * values["scale_deviation"] - data["bias"]
         typical = typical * exp(mean(correction, axis=-1, keepdims=True))

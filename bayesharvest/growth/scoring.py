@@ -49,7 +49,9 @@ def leave_one_out(curve: type[Curve], series: Series, values: Values) -> Array:
 
 def _score(curve: type[Curve], series: Series, values: Values) -> Array:
     """``leave_one_out`` for one batch of draws."""
-    data, seen, positions = process_data(series), series.seen, np.arange(len(series.years))
+    data = process_data(series)
+    seen = series.seen
+    positions = np.arange(len(series.years))
     added = np.asarray(values.get("observation_sigma", 0.0))[..., np.newaxis] ** 2
     stated = series.covariance + added * np.eye(len(seen))
     covariance = (stated + np.diag(series.chance)) * np.outer(seen, seen)

@@ -55,7 +55,8 @@ class ReconstructedStock(YearTable):
                 f"The reconstruction leaves no animals alive after the {years[~usable][0]} "
                 "season, so growth cannot be fitted to it."
             )
-        kill, logs = fit.draws("abundance") - escapement, np.log(escapement)
+        kill = fit.draws("abundance") - escapement
+        logs = np.log(escapement)
         harvest = np.maximum(np.median(kill, axis=0), 0.0)
         columns = {"abundance": np.exp(logs.mean(axis=0)) + harvest, "harvest": harvest}
         source = f"the reconstruction of {fit.model.tables()[0].source}"

@@ -95,7 +95,8 @@ def net_reproductive_rate(matrix: MatrixTable | ArrayLike, births: ArrayLike) ->
         matrix: A table from ``read_matrix``, or a square array whose columns lead to its rows.
         births: The part F of the matrix that is reproduction.
     """
-    values, newborn = checked_matrix(matrix), checked_matrix(births, "The matrix of births")
+    values = checked_matrix(matrix)
+    newborn = checked_matrix(births, "The matrix of births")
     living = checked_matrix(values - newborn, "The matrix less its births")
     mortal = matrix_growth_rate(living) < 1 - 1e-12
     lifetime = np.linalg.inv(np.eye(values.shape[-1]) - living * mortal[..., None, None])

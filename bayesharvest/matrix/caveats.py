@@ -48,8 +48,11 @@ def structure_warnings(matrix: Array, stages: Sequence[str], opening: str = "") 
                 "have no single value, and are left out. Analyse each part by itself.",
             )
         ]
-    core, reach, warnings = leaders[0], reachable(matrix > 0), []
-    dead_ends, unfed = np.flatnonzero(~reach[core[0]]), np.flatnonzero(~reach[:, core[0]])
+    core = leaders[0]
+    reach = reachable(matrix > 0)
+    warnings = []
+    dead_ends = np.flatnonzero(~reach[core[0]])
+    unfed = np.flatnonzero(~reach[:, core[0]])
     if dead_ends.size:
         warnings.append(
             warning(

@@ -55,7 +55,8 @@ class MatrixProjection:
         return float((self.states[:, 1:].sum(axis=-1) < below).any(axis=1).mean())
 
     def __repr__(self) -> str:
-        replicates, years = self.states.shape[0], self.states.shape[1] - 1
+        replicates = self.states.shape[0]
+        years = self.states.shape[1] - 1
         last = Estimate(*self.abundance.stacked()[:, -1])
         mark = "" if self.converged else "NOT CONVERGED. "
         return (
@@ -149,7 +150,8 @@ def _run(
     most = _MOST_VALUES // (len(model.classes) * max(years + 1, len(model.classes)))
     require_whole("replicates", replicates, at_least=1, at_most=most)
     rng = np.random.default_rng(require_whole("seed", seed, at_least=0))
-    chosen, rates = rng.integers(len(start), size=replicates), model.harvest_rates()
+    chosen = rng.integers(len(start), size=replicates)
+    rates = model.harvest_rates()
     states = [start[chosen]]
     for _ in range(years):
         following = renew({name: x[chosen] for name, x in year.items()}, states[-1], rates)

@@ -46,7 +46,8 @@ def _life_cycle(
     survival: ArrayLike, fecundity: ArrayLike, advance: ArrayLike | None
 ) -> tuple[Array, Array]:
     """The matrices of survival and of births, from checked rates."""
-    surviving, breeding = np.asarray(survival, dtype=float), np.asarray(fecundity, dtype=float)
+    surviving = np.asarray(survival, dtype=float)
+    breeding = np.asarray(fecundity, dtype=float)
     size = surviving.shape[-1] if surviving.ndim else 0
     moving = np.ones(size) if advance is None else np.asarray(advance, dtype=float)
     if size < 2 or breeding.shape[-1:] != (size,) or moving.shape != (size,):
@@ -114,7 +115,8 @@ def harvested_matrix(matrix: ArrayLike, harvest_rate: ArrayLike) -> Array:
         matrix: The unharvested matrix.
         harvest_rate: One rate h, or one for each class.
     """
-    values, rate = np.asarray(matrix, dtype=float), np.atleast_1d(harvest_rate)
+    values = np.asarray(matrix, dtype=float)
+    rate = np.atleast_1d(harvest_rate)
     if rate.shape[-1] not in (1, values.shape[-1]) or not ((rate >= 0) & (rate <= 1)).all():
         raise InputError("Give one harvest rate between 0 and 1, or one for each class.")
     return values * (1 - rate[..., np.newaxis, :])

@@ -87,7 +87,9 @@ class MatrixModel(StagedModel):
         return bool(self.newborn) or not (backwards or (self._survival() > 1 + 1e-9).any())
 
     def _require_survival(self) -> None:
-        source, survival = self.table.source, self._survival()
+        """Refuse a matrix from which each stage's survival cannot be read."""
+        source = self.table.source
+        survival = self._survival()
         if (survival > 1 + 1e-9).any() or not self._births_are_clear():
             raise InputError(
                 f"{source}: survival cannot be told from births. Name every stage whose row is "

@@ -37,6 +37,7 @@ def expected_survival(values: Values, harvest_rate: Value, form: str) -> Value:
 
 
 def _expectation(values: Values, form: str) -> dict[str, dict[str, Value]]:
+    """The likelihood's parameters, for counts of marked animals or for published rates."""
     survival = expected_survival(values, values["harvest_rate"], form)
     if "marked" in values:
         return {"survived": {"n": values["marked"], "p": survival, "spread": values["spread"]}}

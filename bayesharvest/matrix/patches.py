@@ -40,7 +40,8 @@ def dispersal_matrix(dispersal: MatrixTable | ArrayLike, patches: Sequence[str])
         leaving = require_number("dispersal", dispersal, at_least=0, at_most=1)
         return np.where(np.eye(size, dtype=bool), 1 - leaving, leaving / max(size - 1, 1))
     what = f"{getattr(dispersal, 'source', 'dispersal')}: the dispersal matrix"
-    shares, names = checked_matrix(dispersal, what), list(getattr(dispersal, "stages", patches))
+    shares = checked_matrix(dispersal, what)
+    names = list(getattr(dispersal, "stages", patches))
     if shares.shape != (size, size) or set(names) != set(patches):
         raise InputError(f"{what} needs a row and a column for each of: {', '.join(patches)}.")
     order = [names.index(patch) for patch in patches]
@@ -162,7 +163,8 @@ class PatchModel(StructuredModel):
         return weights / weights.max()
 
     def specify(self) -> Spec:
-        means, errors = self.table.columns["lambda"], self.table.columns["lambda_se"]
+        means = self.table.columns["lambda"]
+        errors = self.table.columns["lambda_se"]
         priors = {
             cell: published_prior(mean, error, share=False)
             for cell, mean, error in zip(self._cells, means, errors, strict=True)
@@ -218,7 +220,8 @@ class PatchModel(StructuredModel):
 
     def _equilibrium(self, year: Parameters) -> Array:
         """Where full patches settle under the harvest. It is infinite where growth never ends."""
-        capacity, rates = self._capacity, self.harvest_rates()
+        capacity = self._capacity
+        rates = self.harvest_rates()
         scale = capacity[np.isfinite(capacity)].sum()
         state = np.tile(np.minimum(capacity, scale), (len(year["survival"]), 1))
         moving = np.arange(len(state))

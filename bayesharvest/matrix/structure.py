@@ -40,7 +40,9 @@ def leading(roots: Array) -> Array:
 
 def period(links: Array) -> int:
     """The greatest common divisor of the lengths of a block's loops. It is 1 if it settles."""
-    depth, queue, divisor = {0: 0}, [0], 0
+    depth = {0: 0}
+    queue = [0]
+    divisor = 0
     for stage in queue:
         for following in np.flatnonzero(links[:, stage]).tolist():
             if following not in depth:

@@ -198,7 +198,9 @@ class StructuredModel(Model):
 
     def point(self) -> Fit:
         results = self.results(self.best_rates())
-        labels, limits, estimates = self.labels(), self.point_limits(results), {}
+        labels = self.labels()
+        limits = self.point_limits(results)
+        estimates = {}
         for name in self.reported():
             dims, values = results[name]
             lower, upper = limits.get(name, (np.nan, np.nan))

@@ -44,6 +44,7 @@ _CLASS = ("age_class",)
 
 
 def graph(g: "Graph", rates: dict[str, Cells]) -> None:
+    """Declare each vital rate of each class, with the likelihood of any counts of it."""
     for name, cells in rates.items():
         rate = declare_rate(g, name, cells, "age_class")
         if name == "litter_size" and g.has("litters"):
@@ -114,7 +115,8 @@ class VitalRates(StagedModel):
 
     def _cells(self, name: str) -> Cells:
         """For each class, the parameter that is this rate, or None where the rate is exact."""
-        means, errors = self.table.columns[name], self.table.columns[f"{name}_se"]
+        means = self.table.columns[name]
+        errors = self.table.columns[f"{name}_se"]
         published: dict[tuple[float, float], str] = {}
         cells: list[str | None] = []
         for i, (mean, error, count) in enumerate(
@@ -127,7 +129,10 @@ class VitalRates(StagedModel):
         return cells
 
     def specify(self) -> Spec:
-        columns, priors, observed, data = self.table.columns, {}, {}, {}
+        columns = self.table.columns
+        priors = {}
+        observed = {}
+        data = {}
         for name in self.rates:
             data[name], sample = columns[name], self._sample(name)
             for i, cell in enumerate(self._cells(name)):
@@ -182,7 +187,8 @@ class VitalRates(StagedModel):
         return self.harvested_year(survival, renewal)
 
     def describe(self, rates: Parameters) -> Results:
-        survival, fecundity = rates["survival"], self._fecundity(rates)
+        survival = rates["survival"]
+        fecundity = self._fecundity(rates)
         advance = self.table.columns["advance"]
         build = pre_breeding_matrix if self.census == "pre" else post_breeding_matrix
         matrices = build(survival, fecundity, advance)
@@ -201,7 +207,9 @@ class VitalRates(StagedModel):
         return results
 
     def _standard_errors(self, name: str) -> Array:
-        rate, sample = self.table.columns[name], self._sample(name)
+        """Each class's standard error of this rate: from its counts, or as published."""
+        rate = self.table.columns[name]
+        sample = self._sample(name)
         # Half an animal each way keeps a count of all or none from looking exact.
         shifted = (rate * sample + 0.5) / (sample + 1)
         variance = shifted * (1 - shifted) if name in SHARES else np.maximum(rate - 1, 0)
@@ -232,7 +240,8 @@ class VitalRates(StagedModel):
         warnings = structure_warnings(matrix, self.labels()["stage"])
         exact = []
         for name in self.rates:
-            cells, values = self._cells(name), self.table.columns[name]
+            cells = self._cells(name)
+            values = self.table.columns[name]
             for cell in dict.fromkeys(c for c in cells if c and cells.count(c) > 1):
                 sharing = [f"'{s}'" for s, c in zip(self.classes, cells, strict=True) if c == cell]
                 warnings.append(

@@ -15,7 +15,8 @@ _SOURCE = "Clark & Powell 2023"
 
 def rows() -> list[PublishedFigure]:
     """Each worked example. A figure matches if it rounds to the one printed."""
-    wolves, muskrat = growth_between(15, 261, 6), growth_rates(multiplier=2.86)
+    wolves = growth_between(15, 261, 6)
+    muskrat = growth_rates(multiplier=2.86)
     harvest = logistic_msy(1.05, 2500)
     figures = [
         ("Wolves, 15 to 261 in 6 years: λ", 1.61, wolves["lambda"], 2),

@@ -73,6 +73,7 @@ def rows(covariates: YearTable | None = None) -> list[PublishedFigure]:
 def _row(
     name: str, source: str, value: float, computed: float | None, **within: float
 ) -> PublishedFigure:
+    """A figure within a tolerance, or one that needs the deer mouse series to be computed."""
     if computed is None:
         return PublishedFigure(
             name, source, value, None, "needs input", "give the deer mouse series"
@@ -81,6 +82,7 @@ def _row(
 
 
 def _deer_mice(covariates: YearTable) -> YearTable:
+    """The one series of prey among ``covariates``."""
     names = ["deer_mouse"] if "deer_mouse" in covariates.columns else list(covariates.columns)
     if len(names) != 1:
         raise InputError(
@@ -91,6 +93,7 @@ def _deer_mice(covariates: YearTable) -> YearTable:
 
 
 def _figures(fit: Fit) -> dict[str, float]:
+    """A Ricker fit's coefficients and statistics, under the papers' names."""
     names = {"R²": "r2", "σ²": "variance", "AICc": "aicc"}
     figures = {label: fit.statistics[name] for label, name in names.items()}
     figures |= {"a1": fit["r"].estimate, "a2": fit["density_effect"].estimate}
@@ -100,6 +103,7 @@ def _figures(fit: Fit) -> dict[str, float]:
 
 
 def _published_curve(prey: float) -> dict[str, float]:
+    """The reference points of the published Ricker curve at this abundance of prey."""
     a1, a2, a3 = (_WITH_PREY[name] for name in ("a1", "a2", "a3"))
     curve = ricker_dynamics(a1, a2, effects={"prey": a3}, covariates={"prey": [prey]}, start=1)
     return {

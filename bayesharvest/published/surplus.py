@@ -27,7 +27,9 @@ def _name(row: dict[str, str]) -> str:
 
 
 def _p_value_row(row: dict[str, str]) -> PublishedFigure:
-    r2, seasons, printed = float(row["r2"]), int(row["seasons"]), float(row["p_value"])
+    r2 = float(row["r2"])
+    seasons = int(row["seasons"])
+    printed = float(row["p_value"])
     least, middle, most = (max(p_value(r2 + step, seasons), 1e-4) for step in (0.005, 0, -0.005))
     holds = least - 5e-5 <= printed <= most + 5e-5
     note = "given the rounding of r², and a floor of 0.0001"
@@ -35,6 +37,7 @@ def _p_value_row(row: dict[str, str]) -> PublishedFigure:
 
 
 def rows() -> list[PublishedFigure]:
+    """The P-values, the status of each territory, and the figures that cannot be recomputed."""
     with bundled("data", "moose_territories.csv").open(encoding="utf-8") as file:
         table = list(csv.DictReader(file))
     results = [_p_value_row(row) for row in table]

@@ -13,6 +13,7 @@ from bayesharvest.report.community_plots import (
 from bayesharvest.report.matrix import CLARK_AND_POWELL, share
 from bayesharvest.wording import probability
 
+#: A section's answer, its figure and its method.
 Parts = tuple[list[str], Figure, str]
 
 

@@ -46,7 +46,8 @@ def plot_functional_response(*fits: Fit, ax: "Axes | None" = None) -> "Axes":
     ax = prepare(ax, across, "Kills per predator per unit of time", converged)
     prey = np.linspace(0, table.columns["prey"].max(), 100)
     for position, fit in enumerate(fits):
-        draws, form = fit.model.parameter_draws(fit), fit.model.form
+        draws = fit.model.parameter_draws(fit)
+        form = fit.model.form
         kills = kills_per_predator(prey, draws["attack_rate"], draws.get("handling_time"), form)
         label = f"Type {form}" + (", before depletion" if fit.model.depletion else "")
         band(ax, curve(kills, prey), label, colour(position))

@@ -38,7 +38,8 @@ def section(fit: Fit) -> Section:
 
 
 def _answer(fit: Fit) -> list[str]:
-    msy, rate = fit["msy"].estimate, share(fit, "harvest_rate_msy")
+    msy = fit["msy"].estimate
+    rate = share(fit, "harvest_rate_msy")
     if msy == 0:
         sentences = ["The best estimate is that the population declines even without harvest."]
     elif np.isinf(msy):
@@ -58,6 +59,7 @@ def _answer(fit: Fit) -> list[str]:
 
 
 def _effects(fit: Fit) -> list[str]:
+    """What the fit says of density dependence and of each covariate."""
     sentences = []
     chance = fit.statistics.get("probability_density_dependence")
     if chance is not None and fit.model.curve.level(fit.model.default_priors()):

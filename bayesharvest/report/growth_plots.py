@@ -93,7 +93,8 @@ def _steps(fit: Fit) -> tuple[Array, Array, Array]:
     """Each recorded step's escapement, the abundance that followed, and what crowded it."""
     series = _series(fit)
     escapement = series.recorded - series.harvest
-    before, crowd = escapement[series.back(1)], escapement[series.back(1 + series.lag)]
+    before = escapement[series.back(1)]
+    crowd = escapement[series.back(1 + series.lag)]
     used = series.linked & ~series.unknown_lags & (before > 0) & (series.recorded > 0)
     return before[used], series.recorded[used], crowd[used]
 

@@ -92,7 +92,8 @@ def forecast_section(
 def _dynamic(fit: Fit, answer: list[str], caveats: Sequence[str]) -> Section:
     import pandas as pd
 
-    model, tables = fit.model, []
+    model = fit.model
+    tables = []
     figures = [
         Figure("Biomass, and what each index says of it.", partial(plots.plot_index_fit, fit)),
         Figure("Kobe plot: the stock's track and its last status.", partial(plots.plot_kobe, fit)),

@@ -82,7 +82,8 @@ def plot_production_curve(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     ax = style.prepare(
         ax, "Biomass as a share of K", "Yield a year (units of catch)", fit.converged
     )
-    model, depletion = fit.model, np.linspace(1e-4, 1, 100)
+    model = fit.model
+    depletion = np.linspace(1e-4, 1, 100)
     values = model.parameters_of(fit)
     surplus = values["K"][:, None] * depletion * model.production.of(values).rate(depletion)
     surplus = surplus * np.reshape(values.get("productivity_after", 1.0), (-1, 1))
@@ -121,7 +122,8 @@ def plot_fleets(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         ax: The axes to draw on. Left out, a new figure is made.
     """
     _require(fit, DynamicSurplus)
-    table, ax = fit.model.table, style.prepare(ax, "Year", "F/F_MSY", fit.converged)
+    table = fit.model.table
+    ax = style.prepare(ax, "Year", "F/F_MSY", fit.converged)
     fleets = table.fleets or {"All": table.catch}
     status_per_catch = fit["f_over_fmsy"].estimate / np.where(table.catch > 0, table.catch, np.inf)
     parts = [np.nan_to_num(catch * status_per_catch) for catch in fleets.values()]

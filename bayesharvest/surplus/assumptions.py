@@ -134,7 +134,8 @@ class SurplusAssumptions(Model):
 
     def _sort_priors(self) -> None:
         """Put the priors on status apart, and give those of a named index its number."""
-        names, status = self.series.names, dict(self.status)
+        names = self.series.names
+        status = dict(self.status)
         kept: dict[str, Any] = {}
         # As from "q_acoustic" to "q_2".
         numbered_names = {
@@ -242,6 +243,7 @@ class SurplusAssumptions(Model):
 
     @cached_property
     def _data(self) -> dict[str, Array]:
+        """The numbers that the equations read. Those of an option that is not used are left out."""
         optional = {
             "errors": self.series.errors,
             "drifting": self.affected(self.drift),
@@ -259,6 +261,7 @@ class SurplusAssumptions(Model):
 
     @cached_property
     def _stated(self) -> tuple[list[str], Array, Array]:
+        """The measures of status that have priors, with the medians and log SDs of those priors."""
         return stated_status(self.table, self.status)
 
     def specify(self) -> Spec:
@@ -346,7 +349,8 @@ class SurplusAssumptions(Model):
         )
         if "log_depletion" not in values or "timing" not in self._data:
             return observation
-        depletion, catch = np.exp(values["log_depletion"]), values.get("true_catch", self.catch)
+        depletion = np.exp(values["log_depletion"])
+        catch = values.get("true_catch", self.catch)
         left = self.curves(values).left(depletion, catch / values["K"][..., np.newaxis])
         return observation.timed(left / depletion, self._data)
 
@@ -358,10 +362,12 @@ class SurplusAssumptions(Model):
         Args:
             values: Draws of each parameter, by name.
         """
-        expected, log_depletion = {}, values["log_depletion"]
+        expected = {}
+        log_depletion = values["log_depletion"]
         if self.series.names:
             observation = self.observation(values)
-            slope, log_medians = observation.power, observation.log_index(log_depletion)
+            slope = observation.power
+            log_medians = observation.log_index(log_depletion)
             if "timing" in self._data:
                 nudged = self.observation({**values, "log_depletion": log_depletion + 1e-6})
                 slope = slope + (nudged.level - observation.level) / 1e-6

@@ -79,10 +79,8 @@ def _tells_status(fit: Fit, at: int) -> bool:
         return True
     # Any large stock explains a steady index, so most draws are large and near K. A small one
     # that just replaces its catch explains it as well, and only the priors make that rare.
-    biomass, chance_overfished = (
-        fit["biomass"].estimate,
-        (fit.draws("b_over_bmsy")[:, at] < 1).mean(),
-    )
+    biomass = fit["biomass"].estimate
+    chance_overfished = (fit.draws("b_over_bmsy")[:, at] < 1).mean()
     unbounded = (
         fit["msy"].upper > _UNDETERMINED_MSY * fit["msy"].lower and 0.005 < chance_overfished < 0.5
     )
@@ -117,7 +115,8 @@ def common_caveats(fit: Fit) -> list[Message]:
     """What holds for point and Bayesian fits alike."""
     model = fit.model
     notes = list(model.series.notes)
-    rates, years = np.nan_to_num(fit["harvest_rate"].estimate), model.table.years
+    rates = np.nan_to_num(fit["harvest_rate"].estimate)
+    years = model.table.years
     if np.max(rates) > 0.9:
         notes.append(
             warning(
@@ -155,7 +154,8 @@ def _only_declined(model: SurplusAssumptions) -> bool:
     """Whether every long index falls clearly, and still falls over its later half."""
     verdicts = []
     for values in np.log(model.series.values.T):
-        years, logs = model.table.years[~np.isnan(values)], values[~np.isnan(values)]
+        years = model.table.years[~np.isnan(values)]
+        logs = values[~np.isnan(values)]
         if len(logs) >= 6 and np.ptp(logs) > 0:
             half = len(logs) // 2
             later = np.polyfit(years[half:] - years[half], logs[half:], 1)[0]

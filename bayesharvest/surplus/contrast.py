@@ -32,7 +32,8 @@ def explain_msy_gap(first: Fit, second: Fit) -> Message | None:
     ):
         return None
     catch, years = dynamic.model.catch, dynamic.model.table.years
-    equilibrium_msy, dynamic_msy = equilibrium["msy"].estimate, dynamic["msy"].estimate
+    equilibrium_msy = equilibrium["msy"].estimate
+    dynamic_msy = dynamic["msy"].estimate
     if not (
         np.array_equal(np.nan_to_num(equilibrium.model.table.catch), catch)
         and np.inf > equilibrium_msy > _FAR_ABOVE * dynamic_msy

@@ -61,7 +61,9 @@ def choose_indices(table: CatchTable, wanted: Sequence[str] = ()) -> Indices:
         return Indices((), nothing, nothing, ())
     for name in wanted:
         require_choice(f"index of {table.source}", name, available)
-    columns, errors, notes = {}, [], []
+    columns = {}
+    errors = []
+    notes = []
     for name in dict.fromkeys(wanted or table.indices or available):
         values = available[name]
         called = f"The index '{name}'" if name in table.indices else "Catch per effort"

@@ -34,12 +34,12 @@ def quantities(
     The reference points are those since any change of productivity, under average covariates.
     Each year's harvest rate is set against the F_MSY of that year's productivity.
     """
-    production, capacity = curve.of(values), values["K"][..., np.newaxis]
-    depletion, productivity_now = (
-        exp(values["log_depletion"]),
-        values.get("productivity_after", 1.0),
-    )
-    harvest_rate, msy = catch / (capacity * depletion), (capacity * production.msy)[..., 0]
+    production = curve.of(values)
+    capacity = values["K"][..., np.newaxis]
+    depletion = exp(values["log_depletion"])
+    productivity_now = values.get("productivity_after", 1.0)
+    harvest_rate = catch / (capacity * depletion)
+    msy = (capacity * production.msy)[..., 0]
     results = {
         "msy": msy * productivity_now,
         "harvest_rate_msy": production.harvest_rate_msy[..., 0] * productivity_now,

@@ -24,7 +24,8 @@ def step(curve: type[Production], parameters: Mapping[str, Array], *inputs: Arra
     pace = parameters.get("productivity_after", 1.0)
     if "effect" in parameters:
         pace = pace * np.exp((parameters["effect"] * (covariates - parameters["centre"])).sum(-1))
-    capacity, alive = parameters["K"], biomass > harvest
+    capacity = parameters["K"]
+    alive = biomass > harvest
     left = curve(parameters, pace).left(
         np.where(alive, biomass / capacity, 1.0), harvest / capacity
     )
@@ -48,7 +49,8 @@ def _within_year(
 
 def project(fit: Fit) -> Dynamics:
     """A fit's draws, standing before the first year that has no catch yet."""
-    model, values = fit.model, fit.model.parameters_of(fit)
+    model = fit.model
+    values = fit.model.parameters_of(fit)
     kept = (*model.production.parameters, "productivity_after")
     parameters = {name: value for name, value in values.items() if name in kept}
     if not np.isfinite(parameters["K"]).all():
@@ -102,7 +104,8 @@ def _usual_rate(fit: Fit) -> Array | None:
     fished = np.flatnonzero(fit.model.catch > 0)
     if fit.method != "bayes" or not len(fished):
         return None
-    catch, biomass = fit.model.catch, fit.draws("biomass")
+    catch = fit.model.catch
+    biomass = fit.draws("biomass")
     spans = (fished, fished[-RECENT:])
     usual = np.max([catch[at].sum() / biomass[:, at].sum(axis=1) for at in spans], axis=0)
     lower, upper = np.quantile(usual / fit.draws("harvest_rate_msy"), [0.025, 0.975])
@@ -112,10 +115,12 @@ def _usual_rate(fit: Fit) -> Array | None:
 def _survey_models(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
     """How each fitted index would measure the stock in future years."""
     model, series = fit.model, fit.model.series
-    observation, shape = model.observation(values), (len(values["K"]), *series.values.shape)
+    observation = model.observation(values)
+    shape = (len(values["K"]), *series.values.shape)
     level, power = (np.broadcast_to(v, shape) for v in (observation.level, observation.power))
     estimated = np.broadcast_to(values["observation_sd"].reshape(shape[0], -1), level[:, 0].shape)
-    timing, surveys = index_timing(model.table, series, model.timing)[0], []
+    timing = index_timing(model.table, series, model.timing)[0]
+    surveys = []
     for at, name in enumerate(series.names):
         stated = usual_error(series.errors[:, at], series.values[:, at])
         surveys.append(
@@ -139,8 +144,10 @@ def _catchability(fit: Fit, surveys: list[SurveyModel], q: Array | None) -> Catc
 
     It takes the hyperstability and creep that were fitted to catch per effort, or to a lone index.
     """
-    model, biomass = fit.model, fit.draws("biomass")
-    known, effort_is_fitted = {}, EFFORT in model.series.names
+    model = fit.model
+    biomass = fit.draws("biomass")
+    known = {}
+    effort_is_fitted = EFFORT in model.series.names
     if effort_is_fitted or len(surveys) == 1:
         survey = surveys[model.series.names.index(EFFORT) if effort_is_fitted else 0]
         known = {
@@ -153,7 +160,8 @@ def _catchability(fit: Fit, surveys: list[SurveyModel], q: Array | None) -> Catc
         if q is not None and (effort_is_fitted or model.table.effort is None):
             known["q"] = q
     closed = slice(model._seasons)
-    biomass, effort = biomass[:, closed], model.table.effort
+    biomass = biomass[:, closed]
+    effort = model.table.effort
     catch = np.broadcast_to(model.catch[closed], biomass.shape)
     effort = None if effort is None else effort[closed]
     return Catchability.from_history(biomass, catch, effort, saturates=False, **known)

@@ -137,14 +137,20 @@ class PellaTomlinson(Production):
 
 
 class Schaefer(PellaTomlinson):
-    name, formula, parameters, shape = "Schaefer", "r·B·(1 − B/K)", ("r", "K"), 2.0
+    name = "Schaefer"
+    formula = "r·B·(1 − B/K)"
+    parameters = ("r", "K")
+    shape = 2.0
 
     def rate(self, depletion: Value) -> Value:
         return self.values["r"] * (1 - depletion)
 
 
 class Fox(PellaTomlinson):
-    name, formula, parameters, shape = "Fox", "r·B·ln(K/B)", ("r", "K"), 1.0
+    name = "Fox"
+    formula = "r·B·ln(K/B)"
+    parameters = ("r", "K")
+    shape = 1.0
 
     def rate(self, depletion: Value) -> Value:
         return -self.values["r"] * log(depletion)

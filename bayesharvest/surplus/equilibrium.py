@@ -52,6 +52,7 @@ _LEAST_CHANCE_OF_FALL = 0.8
 
 
 def equilibrium_graph(g: "Graph", curve: str) -> None:
+    """Catch per effort is lognormal about a line, whose level and decline have priors."""
     a, b = line_from_decline(
         curve,
         g.prior("mean_cpue"),
@@ -104,7 +105,9 @@ class EquilibriumSurplus(Model):
     @cached_property
     def points(self) -> tuple[Array, Array]:
         """Each year's effort and catch per effort, as they are fitted."""
-        years, catch, effort = self.table.years, self.table.catch, effort_of(self.table)
+        years = self.table.years
+        catch = self.table.catch
+        effort = effort_of(self.table)
         if self.smooth:
             catch, effort = (lines.window_mean(years, v, range(-1, 2)) for v in (catch, effort))
         averaged = lines.window_mean(years, effort, range(1 - self.gulland, 1))
@@ -137,7 +140,8 @@ class EquilibriumSurplus(Model):
 
     def specify(self) -> Spec:
         effort, cpue = self.points
-        options, cpue = {"curve": self.chosen}, np.where(cpue > 0, cpue, np.nan)
+        options = {"curve": self.chosen}
+        cpue = np.where(cpue > 0, cpue, np.nan)
         return Spec(
             equilibrium_graph,
             coords={"year": self.table.years},
@@ -255,7 +259,8 @@ class EquilibriumSurplus(Model):
         }
 
     def caveats(self, fit: Fit) -> list[Message]:
-        falls, notes = fit.statistics["probability_falls"], []
+        falls = fit.statistics["probability_falls"]
+        notes = []
         if falls < _LEAST_CHANCE_OF_FALL:
             notes.append(
                 warning(

@@ -54,7 +54,8 @@ def kobe_matrix(
         catches = [float(f"{last * share:.3g}") for share in np.arange(7) / 4]
     if not 0 < len(catches) <= _MOST_CATCHES:
         raise InputError(f"Give from 1 to {_MOST_CATCHES} catches, not {len(catches)}.")
-    biomass_msy, rate_msy = fit.draws("biomass_msy"), fit.draws("harvest_rate_msy")
+    biomass_msy = fit.draws("biomass_msy")
+    rate_msy = fit.draws("harvest_rate_msy")
     rows = []
     for catch in catches:
         path = list(_biomass_path(fit, [*interim, *[catch] * years]))
@@ -123,7 +124,8 @@ def _biomass_path(fit: Fit, catches: Sequence[float]) -> Iterator[tuple[int, Arr
 
     Every call uses the same random deviates, so that catches are compared on the same futures.
     """
-    dynamics, rng = fit.dynamics(), np.random.default_rng([fit.seed or 0, 2])
+    dynamics = fit.dynamics()
+    rng = np.random.default_rng([fit.seed or 0, 2])
     records = np.zeros((1, 0))
     if dynamics.covariates:
         records = np.array(list(dynamics.covariates.values())).T

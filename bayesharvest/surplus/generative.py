@@ -15,15 +15,15 @@ from bayesharvest.surplus.observation import Observation, numbered
 
 def generate(g: Generative, model: SurplusAssumptions) -> None:
     """The stock grows, gives its recorded catch, and is seen through its indices."""
-    curve, index_count, data = model.production, len(model.series.names), g.spec.data
+    curve = model.production
+    index_count = len(model.series.names)
+    data = g.spec.data
 
     # Priors.
     names = [name for name in g.spec.priors if not name.startswith("observation_sd")]
     values = {name: g.prior(name, "covariate" if name == "effect_per_sd" else ()) for name in names}
-    curve_parameters, initial = (
-        {name: values[name] for name in curve.parameters},
-        values["initial_depletion"],
-    )
+    curve_parameters = {name: values[name] for name in curve.parameters}
+    initial = values["initial_depletion"]
     catch, pace = g.data("catch"), yearly_pace(values, data)
     if model.catch_sd:
         error = values["catch_sd"] * g.standard_normal("catch_deviation", "year")

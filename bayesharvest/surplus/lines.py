@@ -95,7 +95,8 @@ class Line:
             return Estimate(np.nan), Estimate(np.nan)
         fit = self.regression
         angles = np.linspace(0, 2 * np.pi, 4000)
-        sd, efforts = np.sqrt(fit.variance / fit.n), fit.design[:, 1]
+        sd = np.sqrt(fit.variance / fit.n)
+        efforts = fit.design[:, 1]
         level, tilt = fit.critical_t() * sd * np.array([np.cos(angles), np.sin(angles)])
         b = self.b + tilt / efforts.std()
         a = self.a + level + (b - self.b) * efforts.mean()

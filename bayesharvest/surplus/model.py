@@ -123,7 +123,8 @@ class DynamicSurplus(SurplusAssumptions):
 
     def _only(self, kept: list[str]) -> dict[str, Any]:
         """The changes that leave only these indices, each with its own priors and options."""
-        names, priors = self.series.names, dict(self.priors)
+        names = self.series.names
+        priors = dict(self.priors)
         for kind in ("q", "observation_sd"):
             for name, parameter in zip(names, numbered(kind, len(names)), strict=True):
                 prior = priors.pop(parameter, None)

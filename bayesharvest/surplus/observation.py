@@ -27,7 +27,8 @@ class Observation:
         cls, level: Value, values: Mapping[str, Value], data: Mapping[str, Value]
     ) -> "Observation":
         """From log(q·K), and whichever parameters and data the model has."""
-        power, sd = 1.0, values["observation_sd"]
+        power = 1.0
+        sd = values["observation_sd"]
         if "hyperstability" in values:
             power = 1 + data["hyperstable"] * (values["hyperstability"] - 1)
         if "creep" in values:

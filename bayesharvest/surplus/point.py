@@ -73,13 +73,16 @@ class _Likelihood:
 
     def values(self, points: Array) -> dict[str, Array]:
         """Parameters, derived quantities and the negative log likelihood, ``misfit``."""
-        model, unit = self.model, self.model.catch.max()
+        model = self.model
+        unit = self.model.catch.max()
         values = {name: np.full(len(points), value) for name, value in self.fixed.items()}
         values |= dict(zip(self.searched, np.exp(points.T), strict=True))
         values |= {name: np.log(values[name]) * scale for name, scale in self.signed.items()}
-        size, initial = values["K"][:, np.newaxis], values["initial_depletion"][:, np.newaxis]
+        size = values["K"][:, np.newaxis]
+        initial = values["initial_depletion"][:, np.newaxis]
         given = {"capacity": size / unit} if "K" in self.fixed else {"final_biomass": size}
-        production, catch = model.curves(values), model.catch / unit
+        production = model.curves(values)
+        catch = model.catch / unit
         if production.scale_free:
             path = solve_path(production, initial, catch, steps=12, **given)
         else:
@@ -139,7 +142,8 @@ def maximum_likelihood(given: SurplusAssumptions) -> Fit:
         )
     if model.catch_sd:
         raise InputError("Maximum likelihood takes the catch as exact. Use the Bayesian method.")
-    likelihood, source = _Likelihood(model), model.table.source
+    likelihood = _Likelihood(model)
+    source = model.table.source
     count = int(likelihood.seen.sum())
     if not likelihood.searched:
         raise InputError("Every parameter is fixed, so there is nothing to estimate.")
@@ -175,15 +179,18 @@ def _estimates(
     likelihood: _Likelihood, search: Search, values: dict[str, Array]
 ) -> tuple[dict[str, Estimate], list[str]]:
     """The estimates, and the names of those whose best value is only the edge of the search."""
-    model, profiled = likelihood.model, likelihood.profiled(values)
-    estimates, runaways = {}, []
+    model = likelihood.model
+    profiled = likelihood.profiled(values)
+    estimates = {}
+    runaways = []
     for name in model.reported():
         if name not in profiled:
             if name in values:
                 coords = {"series": np.array(model.series.names)} if values[name].ndim > 1 else {}
                 estimates[name] = Estimate(values[name][0], coords=coords)
             continue
-        column, best = 1 + profiled.index(name), values[name][0]
+        column = 1 + profiled.index(name)
+        best = values[name][0]
         limits = search.limits(column)
         limits = limits * likelihood.signed[name] if name in likelihood.signed else np.exp(limits)
         if search.runs_away(search.survey[0][0], column):
@@ -212,7 +219,9 @@ def _boundless(likelihood: _Likelihood, search: Search) -> bool:
 def _caveats(
     likelihood: _Likelihood, estimates: dict[str, Estimate], runaways: list[str], best: Array
 ) -> list[Message]:
-    model, notes = likelihood.model, []
+    """What the likelihood could not determine, and the priors that it did not use."""
+    model = likelihood.model
+    notes = []
     at_best = dict(zip(likelihood.searched, np.exp(best), strict=True))
     edges = [name for name in runaways if name in likelihood.searched and name != "K"]
     if np.isinf(estimates["K"].estimate):

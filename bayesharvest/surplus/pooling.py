@@ -54,7 +54,8 @@ def pooled_graph(g: "Graph", curve: str, owners: list[int], regions: list[int]) 
     """
     # The data fix mean catch per effort best. Log MSY is its log plus a term in the decline
     # alone, so the change of variables has a Jacobian of 1.
-    level, decline = g.states("log_mean_cpue", "territory"), g.states("log_decline", "territory")
+    level = g.states("log_mean_cpue", "territory")
+    decline = g.states("log_decline", "territory")
     a, b = line_from_decline(
         curve, exp(level), exp(decline), g.data("mean_effort"), g.data("most_effort")
     )
@@ -73,14 +74,17 @@ def generate(g: "Generative", curve: str, owners: list[int], regions: list[int])
     """The same model forwards, from each territory's MSY and decline."""
     import pymc as pm
 
-    logs, same_region = {}, np.equal.outer(regions, regions)
+    logs = {}
+    same_region = np.equal.outer(regions, regions)
     for name in _POOLED:
-        between, within = g.prior(f"{name}_region_sd"), g.prior(f"{name}_territory_sd")
+        between = g.prior(f"{name}_region_sd")
+        within = g.prior(f"{name}_territory_sd")
         covariance = between**2 * same_region + within**2 * np.eye(len(regions))
         centre = log(g.prior(f"typical_{name}")) * np.ones(len(regions))
         logs[name] = pm.MvNormal(f"log_{name}", centre, covariance, dims="territory")
     msy = g.record("msy", exp(logs["msy"]) * g.data("area"), "territory")
-    decline, efforts = exp(logs["decline"]), (g.data("mean_effort"), g.data("most_effort"))
+    decline = exp(logs["decline"])
+    efforts = (g.data("mean_effort"), g.data("most_effort"))
     a, b = line_from_decline(curve, _level(curve, msy, decline, g.spec.data), decline, *efforts)
     a, b = g.record("a", a, "territory"), g.record("b", b, "territory")
     g.record("effort_msy", line_optimum(curve, a, b)[0], "territory")
@@ -106,7 +110,9 @@ def _observe(g: "Graph", curve: str, owners: list[int], a: Value, b: Value) -> N
 
 def draw_states(spec: Spec, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
     """Exact prior draws of each territory's curve."""
-    regions, curve, drawn = np.array(spec.options["regions"]), spec.options["curve"], {}
+    regions = np.array(spec.options["regions"])
+    curve = spec.options["curve"]
+    drawn = {}
     for name in _POOLED:
         typical = values[f"typical_{name}"][:, np.newaxis]
         region_effects = rng.standard_normal((len(typical), regions.max() + 1))[:, regions]

@@ -23,14 +23,17 @@ def draw_states(
 ) -> dict[str, Array]:
     """Exact prior draws. Those in which the stock could not have given its catches are NaN."""
     spec, index_count = model.spec(), len(model.series.names)
-    initial, capacity = values["initial_depletion"][:, None], values["K"][:, None]
+    initial = values["initial_depletion"][:, None]
+    capacity = values["K"][:, None]
     catch = np.broadcast_to(model.catch, (len(capacity), len(model.catch)))
     if model.catch_sd:
         catch = catch * np.exp(values["catch_sd"][:, None] * values["catch_deviation"])
     if model.covariates and values["effect_per_sd"].ndim == 1:
         fixed = values["effect_per_sd"][:, None] * np.ones(len(model.covariates.columns))
         values = values | {"effect_per_sd": fixed}
-    production, origin, states = model.curves(values), spec.data["tied"] * np.log(initial), {}
+    production = model.curves(values)
+    origin = spec.data["tied"] * np.log(initial)
+    states = {}
     if index_count:
         for name in ("q", "observation_sd"):
             if name not in values:
@@ -71,7 +74,8 @@ def replicate(
     """New observations for each draw, in every year."""
     import xarray as xr
 
-    spec, replicates = model.specify(), {}
+    spec = model.specify()
+    replicates = {}
     for name, (logs, sd, _) in model.expected(arrays(draws)).items():
         coords = {dim: draws[dim].to_numpy() for dim in _SAMPLE}
         coords |= {dim: np.array(spec.coords[dim]) for dim in spec.observed[name].dims}

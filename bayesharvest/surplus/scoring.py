@@ -31,7 +31,8 @@ def pointwise(model: SurplusAssumptions, draws: "xr.Dataset") -> "xr.DataArray":
 
     values = {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays(draws).items()}
     observed = {name: np.log(data.values) for name, data in model.spec().observed.items()}
-    logs, production = np.hstack(list(observed.values())), model.curves(values)
+    logs = np.hstack(list(observed.values()))
+    production = model.curves(values)
     seen = ~np.isnan(logs).all(axis=1)
     parts = [np.broadcast_arrays(*terms) for terms in model.expected(values).values()]
     medians, sd, power = (np.concatenate(terms, axis=-1) for terms in zip(*parts, strict=True))
@@ -67,14 +68,17 @@ def held_out_density(
     ``slopes`` and ``deviations`` are (draw, year), for the step into each year.
     """
     seen = ~np.isnan(residuals).all(axis=0)
-    weights, residuals = np.where(seen, sd**-2.0, 0.0), np.where(seen, residuals, 0.0)
+    weights = np.where(seen, sd**-2.0, 0.0)
+    residuals = np.where(seen, residuals, 0.0)
     # A normal is kept in information form: its precision, and its pull, which is precision × mean.
     precision = (weights * power**2).sum(axis=-1)
     pull = (weights * power * residuals).sum(axis=-1)
     unmoved = -0.5 * (weights * residuals**2 + seen * np.log(2 * np.pi * sd**2)).sum(axis=-1)
 
-    variance, years = process_sd**2, pull.shape[1]
-    other_precision, other_pull = np.empty_like(pull), np.empty_like(pull)
+    variance = process_sd**2
+    years = pull.shape[1]
+    other_precision = np.empty_like(pull)
+    other_pull = np.empty_like(pull)
     mean, state_variance = np.zeros((2, len(pull)))
     for year in range(years):
         mean = slopes[:, year] * mean - deviations[:, year]
@@ -87,10 +91,8 @@ def held_out_density(
         precision_from_here = later_precision + precision[:, year]
         pull_from_here = later_pull + pull[:, year] + precision_from_here * deviations[:, year]
         passed = slopes[:, year] / (1 + precision_from_here * variance)
-        later_precision, later_pull = (
-            passed * slopes[:, year] * precision_from_here,
-            passed * pull_from_here,
-        )
+        later_precision = passed * slopes[:, year] * precision_from_here
+        later_pull = passed * pull_from_here
         other_precision[:, year - 1] += later_precision
         other_pull[:, year - 1] += later_pull
 

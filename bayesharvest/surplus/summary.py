@@ -50,7 +50,8 @@ def _dynamic(fit: Fit) -> list[str]:
 
 
 def _equilibrium(fit: Fit) -> list[str]:
-    statistics, sentences = fit.statistics, [NO_MSY]
+    statistics = fit.statistics
+    sentences = [NO_MSY]
     if statistics["status"] != "no MSY":
         sentences = [
             f"At equilibrium the maximum sustainable yield is {fit['msy']} a year, at an effort "
@@ -67,7 +68,8 @@ def _equilibrium(fit: Fit) -> list[str]:
 
 def line_notes(fit: Fit) -> list[str]:
     """Each least-squares line of an equilibrium fit, and how its curve was chosen."""
-    statistics, sentences = fit.statistics, []
+    statistics = fit.statistics
+    sentences = []
     for curve, line in statistics.get("lines", {}).items():
         fitted = "catch per effort never varies"
         if line["r2"] is not None:

@@ -59,7 +59,8 @@ def simulate_catch(
         require_number(name, value, above=0)
     for name, value in {"process_sd": process_sd, "observation_sd": observation_sd}.items():
         require_number(name, value, at_least=0)
-    rng, production = np.random.default_rng(seed), CURVES[curve]({"r": r, "shape": shape})
+    rng = np.random.default_rng(seed)
+    production = CURVES[curve]({"r": r, "shape": shape})
     if harvest_rates is None:
         time = np.linspace(0, 1, require_whole("years", years, at_least=1))
         f_over_fmsy = np.interp(time, [0, 0.55, 0.8, 1], [0.15, 1.7, 0.7, 0.7])
@@ -69,7 +70,8 @@ def simulate_catch(
     rates = np.asarray(harvest_rates, dtype=float)
     if not ((rates >= 0) & (rates < 1)).all():
         raise InputError("Each harvest rate must be at least 0 and below 1.")
-    median, biomass = initial_depletion, np.empty(len(rates))
+    median = initial_depletion
+    biomass = np.empty(len(rates))
     for year, rate in enumerate(rates):
         depletion = median * rng.lognormal(0, process_sd)
         biomass[year], median = capacity * depletion, production.left(depletion, rate * depletion)
@@ -103,11 +105,14 @@ def simulate_territories(count: int = 22, *, seed: int = 1) -> "pd.DataFrame":
 
     with bundled("data", "moose_territories.csv").open(encoding="utf-8") as file:
         models = [row for row in csv.DictReader(file) if row["territory"] != "combined"]
-    rng, frames = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    frames = []
     truth: dict[str, list[float]] = {"msy": [], "effort_msy": []}
     for at in range(require_whole("count", count, at_least=1)):
         row = models[at % len(models)]
-        area, seasons, curve = float(row["area_km2"]), int(row["seasons"]), row["model"]
+        area = float(row["area_km2"])
+        seasons = int(row["seasons"])
+        curve = row["model"]
         msy, optimum, last = (
             float(row[name]) * area / 10
             for name in ("optimal_harvest", "optimal_effort", "observed_effort")

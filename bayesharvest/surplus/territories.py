@@ -75,11 +75,14 @@ class TerritorySurplus(Model):
 
     @cached_property
     def territories(self) -> list[Territory]:
-        columns, territories = self.records.columns, []
+        columns = self.records.columns
+        territories = []
         for name in dict.fromkeys(columns["territory"].tolist()):
             rows = np.flatnonzero(columns["territory"] == name)
             rows = rows[np.argsort(columns["year"][rows])]
-            catch, effort, cpue = columns["catch"][rows], columns["effort"][rows], self.cpue[rows]
+            catch = columns["catch"][rows]
+            effort = columns["effort"][rows]
+            cpue = self.cpue[rows]
             if not (cpue > 0).any():
                 raise InputError(
                     f"{self.records.source}: the territory '{name}' has no season with both a "
@@ -170,7 +173,8 @@ class TerritorySurplus(Model):
         return pooling.draw_states(self.spec(), values, rng)
 
     def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
-        columns, spec = self.records.columns, self.spec()
+        columns = self.records.columns
+        spec = self.spec()
         years, column = np.unique(columns["year"].astype(int), return_inverse=True)
         a, b, sd = (draws[n].to_numpy()[..., spec.options["owners"]] for n in ("a", "b", "sigma"))
         expected = line_cpue(self.chosen, a, b, spec.data["effort"])
@@ -204,7 +208,9 @@ class TerritorySurplus(Model):
             if self.areas is not None:
                 middle, lower, upper = values / self.areas
                 estimates[f"{name}_per_area"] = Estimate(middle, lower, upper, coords)
-        names, msy, notes = coords["territory"], estimates["msy"], []
+        names = coords["territory"]
+        msy = estimates["msy"]
+        notes = []
         if np.isnan(msy.estimate).any():
             notes.append(
                 warning(
@@ -228,7 +234,9 @@ class TerritorySurplus(Model):
         return fit.noting(self._shared_caveats(fit))
 
     def statistics(self, fit: Fit) -> dict[str, Any]:
-        rows, optimal, msy = [], fit.draws("effort_msy"), fit.draws("msy")
+        rows = []
+        optimal = fit.draws("effort_msy")
+        msy = fit.draws("msy")
         for at, territory in enumerate(self.territories):
             status = lines.harvest_status(*territory.recent, optimal[:, at], msy[:, at])
             row = {
@@ -275,6 +283,7 @@ class TerritorySurplus(Model):
         return notes + self._shared_caveats(fit)
 
     def _describe(self, territory: Territory) -> dict[str, Any]:
+        """The columns of a territory's row that do not depend on the fit."""
         return {
             "territory": territory.name,
             "region": territory.region,
@@ -284,7 +293,10 @@ class TerritorySurplus(Model):
         }
 
     def _shared_caveats(self, fit: Fit) -> list[Message]:
-        optimal, effort, notes = fit["effort_msy"], self.records.columns["effort"], []
+        """What holds for point and Bayesian fits alike."""
+        optimal = fit["effort_msy"]
+        effort = self.records.columns["effort"]
+        notes = []
         beyond = optimal.estimate > [
             np.nanmax(effort[territory.rows]) for territory in self.territories
         ]

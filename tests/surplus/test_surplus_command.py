@@ -1,9 +1,12 @@
+from dataclasses import fields
+
 import pandas as pd
 import pytest
 
 import bayesharvest as bh
 
 CATCH = bh.bundled("data", "simulated_catch.csv")
+RATES = bh.bundled("data", "simulated_vital_rates.csv")
 TERRITORIES = bh.bundled("data", "simulated_territories.csv")
 
 
@@ -12,6 +15,35 @@ def test_the_point_method_says_what_it_chose_and_writes_a_report(command, tmp_pa
     assert result.code == 0
     assert "maximum likelihood" in result.out
     assert "Kobe plot" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "kind", "read"),
+    [
+        ("surplus", CATCH, bh.DynamicSurplus, bh.read_catch),
+        ("growth", None, bh.Ricker, bh.read_counts),
+        ("matrix", RATES, bh.VitalRates, bh.read_vital_rates),
+    ],
+)
+def test_a_command_without_options_keeps_the_models_defaults(
+    command, monkeypatch, tmp_path, name, file, kind, read
+):
+    if file is None:
+        file = tmp_path / "counts.csv"
+        file.write_text("year,abundance\n2001,90\n2002,110\n2003,104\n2004,120\n", encoding="utf-8")
+    models = []
+
+    def keep_model(model, *_, **__):
+        models.append(model)
+        raise bh.InputError("Stopped before fitting.")
+
+    monkeypatch.setattr(kind, "fit", keep_model)
+    assert command(name, file).code == 2
+    (from_command,) = models
+    plain = kind(read(file))
+    for field in fields(kind):
+        if field.name not in ("table", "counts"):
+            assert getattr(from_command, field.name) == getattr(plain, field.name), field.name
 
 
 def test_separate_files_are_joined_by_year(command, tmp_path):

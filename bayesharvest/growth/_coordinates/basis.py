@@ -48,7 +48,8 @@ def along_basis(
 
     ``deviation`` is each year's process deviation before that shift.
     """
-    slope, terms = curve.slope(values["typical"], values), data["from_process"]
+    slope = curve.slope(values["typical"], values)
+    terms = data["from_process"]
     variance = values["sigma"] ** 2
     precision = (terms[0] + slope * (terms[1] + slope * terms[2])) / variance
     pull = (deviation @ data["pull"] + slope * (deviation @ data["pull_tilt"])) / variance

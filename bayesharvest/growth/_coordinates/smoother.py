@@ -43,8 +43,10 @@ def chain_data(series: Series) -> dict[str, Array]:
     ``carry`` regresses a year's error on the earlier ones, and ``error_variance`` is what is left.
     The coordinates take each error given the one before it alone, whose precision is ``banded``.
     """
-    covariance, seen = series.covariance, np.ix_(series.seen, series.seen)
-    root, marginal_variance = np.linalg.cholesky(covariance[seen]), np.diag(covariance)
+    covariance = series.covariance
+    seen = np.ix_(series.seen, series.seen)
+    root = np.linalg.cholesky(covariance[seen])
+    marginal_variance = np.diag(covariance)
     carry, variance = np.zeros_like(covariance), marginal_variance.copy()
     carry[seen] = np.triu(-np.linalg.inv(root).T * np.diag(root), 1)
     variance[series.seen] = np.diag(root) ** 2
@@ -93,13 +95,15 @@ def _linearised(
 ) -> _Normal:
     """The normal distribution of the states, with the model linearised at ``state``."""
     pt = g.pt
-    positions, place = np.arange(g.size("year")), pt.as_tensor(np.eye(lag + 2))
+    positions = np.arange(g.size("year"))
+    place = pt.as_tensor(np.eye(lag + 2))
     escapement = exp(state)
     abundance = escapement + data["harvest"]
     share = escapement / abundance
     mean, sd = expectation(curve, lag, data, values, escapement, positions)
     crowd = crowding(data, values, escapement[np.maximum(positions - 1 - lag, 0)])
-    weight, slope = (1 - data["padding"]) / sd, curve.slope(crowd, values)
+    weight = (1 - data["padding"]) / sd
+    slope = curve.slope(crowd, values)
     # Each year's process deviation, differentiated by the states from t back to t − 1 − lag.
     rows = (
         pt.outer(weight * share, place[0])
@@ -140,7 +144,9 @@ def likely_states(
     A small process error pins growth far more tightly than a large one, which is a funnel too. So
     given a ``unit`` deviation, growth is placed by its normal with the states integrated out.
     """
-    state, added, spread = data["guess"] + values["correction"], 0.0, 1.0
+    state = data["guess"] + values["correction"]
+    added = 0.0
+    spread = 1.0
     for steps_left in reversed(range(_NEWTON_STEPS)):
         normal = _linearised(g, curve, lag, data, values, variance, state)
         centres = normal.centres
@@ -170,7 +176,8 @@ def smoothed(
     unit: Value,
 ) -> tuple[Value, Value]:
     """The states for ``unit`` deviations from a likely ``state``, and the log Jacobian's terms."""
-    pt, normal = g.pt, _linearised(g, curve, lag, data, values, variance, state)
+    pt = g.pt
+    normal = _linearised(g, curve, lag, data, values, variance, state)
     pivots, links, centres, _, weight, share, crowd, slope = normal
     read = curve.reads(values)
 
@@ -197,7 +204,8 @@ def _eliminate(pt: Any, width: int, *yearly: Value) -> list[Value]:
     """Each state given the ``width`` before it: its precision, links to them and centre."""
     from pytensor import scan
 
-    this_year, widen = np.eye(width + 1)[0], np.eye(width + 1, width)
+    this_year = np.eye(width + 1)[0]
+    widen = np.eye(width + 1, width)
 
     last_year = np.eye(width + 1)[1]
 

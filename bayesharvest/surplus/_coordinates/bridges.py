@@ -57,7 +57,8 @@ class Anchors:
         count, year = math.ceil((years - 1) / spacing), np.arange(years)
         anchors = np.linspace(0, years - 1, count + 1).round().astype(np.int64)
         following = np.searchsorted(anchors, year)
-        before, after = anchors[np.maximum(following - 1, 0)], anchors[following]
+        before = anchors[np.maximum(following - 1, 0)]
+        after = anchors[following]
         share = (year - before) / np.maximum(after - before, 1)
         yearly = np.isin(year, anchors), before, after, share
         return cls(spacing, anchors[-1:], *yearly, anchors[1:] - 1, np.diff(anchors).astype(float))
@@ -96,7 +97,8 @@ class Bridges:
 
     def states(self, latent: Value, line: Value, capacity: Value) -> tuple[Value, Value]:
         """Log depletion by year, and the log Jacobian of the change."""
-        sd, edge = self.process_sd, self._edge(capacity)
+        sd = self.process_sd
+        edge = self._edge(capacity)
         clearance = (line[..., self.anchors.last] - edge) / _SOFTNESS
         last = edge + _SOFTNESS * softplus(clearance)
         line = self.anchors.between(where(self.anchors.is_last, last, line))
@@ -109,7 +111,8 @@ class Bridges:
 
     def latent(self, states: Array, capacity: Array) -> Array:
         """The inverse of ``states``."""
-        sd, anchors = self.process_sd, states.copy()
+        sd = self.process_sd
+        anchors = states.copy()
         clearance = (states[..., -1:] - self._edge(capacity)) / _SOFTNESS
         anchors[..., -1:] += _SOFTNESS * np.log(-np.expm1(-clearance))
         latent = self.target + (anchors - self.target) / self._slack - self.origin
@@ -193,10 +196,8 @@ class Bridges:
             pulled = index_weight * (self.target - line) + slope * (
                 _later(pull) - _later(gain) * drift
             )
-            gain, pull = (
-                where(self._anchored, 1.0, 1 - free),
-                where(self._anchored, 0.0, free * pulled),
-            )
+            gain = where(self._anchored, 1.0, 1 - free)
+            pull = where(self._anchored, 0.0, free * pulled)
         return free * _earlier(slope), free * _earlier(drift) + pull, self.process_sd * sqrt(free)
 
 

@@ -41,7 +41,8 @@ def dynamic_graph(
     values = {"r": _growth_rate(g)} if "r" in solved else {}
     values |= {name: g.prior(name) for name in curve.parameters if name not in ("K", *values)}
     production = curve(dict(values))
-    initial, catch = g.prior("initial_depletion"), data["catch"]
+    initial = g.prior("initial_depletion")
+    catch = data["catch"]
     if g.has("catch_sd"):
         error = g.prior("catch_sd") * g.standard_normal("catch_deviation", "year")
         catch = g.record("true_catch", catch * exp(error), "year")
@@ -52,7 +53,9 @@ def dynamic_graph(
         values["effect_per_sd"] = g.prior("effect_per_sd", ("covariate",))
     production = replace(production, pace=yearly_pace(values, data))
 
-    origin, target, precision = data["tied"] * log(initial), 0 * catch, 0 * catch
+    origin = data["tied"] * log(initial)
+    target = 0 * catch
+    precision = 0 * catch
     indexed = g.has("index")
     if indexed:
         names = numbered("q", g.size("series"))
@@ -70,7 +73,8 @@ def dynamic_graph(
     else:
         if indexed:
             target, precision = observation.evidence(data["log_index"], data["index_known"])
-        sd, evidence = g.prior("process_sd"), with_stated(target, precision, data)
+        sd = g.prior("process_sd")
+        evidence = with_stated(target, precision, data)
         anchors = Anchors(spacing, g.last, **{name: g.layout(name) for name in Anchors.AXES})
         bridges = Bridges(anchors, production, initial, sd, catch, *evidence, origin)
         capacity, states = _random_path(g, bridges, capacity)
@@ -161,6 +165,7 @@ def _exact_path(
         capacity = g.prior_on("K", path.capacity[0])
         jacobian = log(capacity / path.stretch)
     else:
-        path, jacobian = solve_path(production, initial, catch, capacity=capacity, last=g.last), 0.0
+        path = solve_path(production, initial, catch, capacity=capacity, last=g.last)
+        jacobian = 0.0
     g.density("feasible", where(path.exact, jacobian, -np.inf))
     return capacity, where(path.exact, log(path.depletion), np.nan)

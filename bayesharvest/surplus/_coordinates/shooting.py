@@ -99,7 +99,8 @@ def search_path(
         return np.concatenate([[start], production.sized(unit * sizes).forwards(start, taken)])
 
     if capacity is None:
-        lower, width = np.log(final_biomass / 10), 25.0
+        lower = np.log(final_biomass / 10)
+        width = 25.0
         shares = np.linspace(0, 1, 9 if len(initial) > 100 else 65)[:, np.newaxis, np.newaxis]
         while width > 1e-10:
             sizes = np.exp(lower + width * shares[1:])
