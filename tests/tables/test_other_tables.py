@@ -5,6 +5,7 @@ from numpy import nan
 from numpy.testing import assert_array_equal
 
 from bayesharvest import InputError
+from bayesharvest.messages import has_code
 from bayesharvest.tables import (
     guess_kind,
     read_auxiliary,
@@ -100,6 +101,61 @@ def test_published_series(outside):
 )
 def test_matrices(file, text):
     assert read_matrix(file(text)).values.tolist() == [[0, 2], [0.5, 0.9]]
+
+
+COLUMNS_LEAD = "young,adult\nyoung,0,2\nadult,0.5,0.9\n"
+ROWS_LEAD = "young,adult\nyoung,0,0.5\nadult,2,0.9\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"From / To,{ROWS_LEAD}",
+        f"from\\to,{ROWS_LEAD}",
+        f"FROM_TO,{ROWS_LEAD}",
+        f"From stage → to stage,{ROWS_LEAD}",
+        f"From (rows) to (columns),{ROWS_LEAD}",
+        f"To (column) from (row),{ROWS_LEAD}",
+        f"Origin/Destination,{ROWS_LEAD}",
+        f"Stage at t / t+1,{ROWS_LEAD}",
+        f"Current stage,{ROWS_LEAD}",
+        f"De / À,{ROWS_LEAD}",
+        f"von / nach,{ROWS_LEAD}",
+        f"Från/Till,{ROWS_LEAD}",
+        f",To,\n,{ROWS_LEAD}",
+        f",To,\nFrom,{ROWS_LEAD}",
+        "stage,to young,to adult\nyoung,0,0.5\nadult,2,0.9\n",
+        "stage,young,adult\nfrom adult,2,0.9\nfrom young,0,0.5\n",
+    ],
+)
+def test_a_matrix_whose_rows_lead_to_its_columns_is_transposed(file, text):
+    matrix = read_matrix(file(text.encode()))
+    assert matrix.values.tolist() == [[0, 2], [0.5, 0.9]]
+    assert has_code(matrix.notes, "matrix-transposed")
+
+
+@pytest.mark.parametrize(
+    "corner",
+    ["To / From", "to", "From (column) to (row)", "Stage at t+1", "Classe de taille", "Fate"],
+)
+def test_a_corner_may_confirm_that_columns_lead_to_rows(file, corner):
+    matrix = read_matrix(file(f"{corner},{COLUMNS_LEAD}".encode()))
+    assert matrix.values.tolist() == [[0, 2], [0.5, 0.9]]
+    assert not has_code(matrix.notes, "matrix-transposed")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"From / To,{COLUMNS_LEAD}",
+        f"To / From,{ROWS_LEAD}",
+        f"Current stage,{COLUMNS_LEAD}",
+        "From / To,a,b,c\na,0,0.2,0.7\nb,0.6,0,0\nc,0,0.8,0.9\n",
+    ],
+)
+def test_a_corner_that_the_entries_contradict_is_asked_about(file, text):
+    with pytest.raises(InputError, match="which way the matrix runs"):
+        read_matrix(file(text.encode()))
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,18 @@ class Exact(str):
     """A cell that was stored as a number, so that its decimal mark is not in doubt."""
 
 
+class Percent(Exact):
+    """A stored number that its workbook shows as a percentage: ``25%``, whose value is 0.25."""
+
+    @classmethod
+    def of(cls, share: str) -> "Percent":
+        """The cell that shows this share."""
+        return cls(f"{Decimal(share).scaleb(2):f}%")
+
+    def __float__(self) -> float:
+        return float(Decimal(self.removesuffix("%")).scaleb(-2))
+
+
 class Merged(str):
     """A copy of the first cell of a merged range: good as a label, but not as a count."""
 

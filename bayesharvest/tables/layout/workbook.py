@@ -2,21 +2,38 @@
 
 import io
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 from bayesharvest.errors import InputError
-from bayesharvest.tables.cells import markup
-from bayesharvest.tables.cells.grid import Grid, Merged, Row, listing, quote, to_cell
+from bayesharvest.messages import note
+from bayesharvest.tables.cells.grid import (
+    Exact,
+    Grid,
+    Merged,
+    Percent,
+    Row,
+    listing,
+    quote,
+    to_cell,
+)
 from bayesharvest.tables.cells.limits import (
     MAX_CELLS,
     MAX_UNPACKED_BYTES,
     require_shape,
     require_within,
 )
+from bayesharvest.tables.cells.markup import ExcelMarkup, Place, SheetMarkup, scan_open_document
+from bayesharvest.tables.cells.old_excel import scan_old_excel
 from bayesharvest.tables.headings import names
 from bayesharvest.tables.layout.joining import can_join, split_title
 
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Not a blank, which would take the year or the label of the row above.
+_MISSING = "#N/A"
+
+#: From the name that messages give a sheet, and its title, to its markup.
+_Scanner = Callable[[str, str], SheetMarkup]
 
 
 def read_workbook(source: str, content: bytes, sheet: str | int | None) -> list[Grid]:
@@ -24,16 +41,17 @@ def read_workbook(source: str, content: bytes, sheet: str | int | None) -> list[
     from python_calamine import CalamineWorkbook, PasswordError
 
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP) else None
-        parts = _parts(source, archive) if archive else {}
+        # An archive's size is checked before the library unpacks it.
+        scan = _archive_scanner(source, content) if content.startswith(ZIP) else None
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        scan_sheet = scan or _old_excel_scanner(content, book.sheet_names)
 
         def read(title: str) -> Grid:
             name = f"{source}, sheet {quote(title)}" if len(book.sheet_names) > 1 else source
-            hidden = (
-                markup.scan_excel(name, archive.read(parts[title])) if archive and parts else {}
-            )
-            return Grid(name, _rows(name, book.get_sheet_by_name(title), hidden), title=title)
+            markup = scan_sheet(name, title)
+            grid = Grid(name, _rows(name, book.get_sheet_by_name(title), markup), title=title)
+            _note_errors(grid, markup.errors)
+            return grid
 
         pages = [page for page in book.sheets_metadata if page.typ == type(page.typ).WorkSheet]
         if sheet is not None:
@@ -50,23 +68,39 @@ def read_workbook(source: str, content: bytes, sheet: str | int | None) -> list[
         ) from error
 
 
-def _parts(source: str, archive: zipfile.ZipFile) -> dict[str, str]:
-    """Where each sheet of an .xlsx file is kept. An .ods file is only checked for its size."""
+def _archive_scanner(source: str, content: bytes) -> _Scanner:
+    """The scanner of an .xlsx or .ods file, once its size has been checked."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
     # zipfile never unpacks more than an entry declares, so the declared sizes can be trusted.
     unpacked = sum(entry.file_size for entry in archive.infolist())
     require_within(source, unpacked, MAX_UNPACKED_BYTES, "bytes when unpacked")
     if "content.xml" in archive.namelist():
-        markup.scan_open_document(source, archive.read("content.xml"))
-        return {}
+        sheets = scan_open_document(source, archive.read("content.xml"))
+        return lambda _, title: sheets.get(title, SheetMarkup())
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError(
             f"{source}: is an archive, but not an .xlsx or .ods workbook. "
             "Unpack it, or save the table as .xlsx or CSV."
         )
-    return markup.sheet_parts(archive)
+    return ExcelMarkup(archive).scan
+
+
+def _old_excel_scanner(content: bytes, titles: list[str]) -> _Scanner:
+    sheets = dict(zip(titles, scan_old_excel(content), strict=False))
+    return lambda _, title: sheets.get(title, SheetMarkup())
+
+
+def _note_errors(grid: Grid, errors: dict[Place, str]) -> None:
+    if errors:
+        places = listing(
+            f"{quote(shown)} in row {row + 1}, column {column + 1}"
+            for (row, column), shown in errors.items()
+        )
+        grid.notes.append(note("error-cells", f"Errors were read as missing: {places}."))
 
 
 def _named(source: str, titles: list[str], sheet: str | int) -> str:
+    """The title of the sheet that the user gave by name or by number."""
     for title in titles:
         if title.strip().casefold() == str(sheet).strip().casefold():
             return title
@@ -79,11 +113,12 @@ def _named(source: str, titles: list[str], sheet: str | int) -> str:
 
 
 def _choose(source: str, grids: list[Grid], pages: int) -> list[Grid]:
+    """The one sheet that holds a table, or the sheets that are parts of one table."""
     tables = [grid for grid in grids if len(grids) == 1 or _has_table(grid)]
     if len(tables) == 1:
         if pages > 1:
-            title = quote(tables[0].title)
-            tables[0].notes.append(f"Read the sheet {title}, the only one that holds a table.")
+            text = f"Read the sheet {quote(tables[0].title)}, the only one that holds a table."
+            tables[0].notes.append(note("sheet-chosen", text))
         return tables
     parts = [grid for grid in tables if not names.is_bare_summary(grid.title)]
     if not can_join([grid.title for grid in parts]):
@@ -92,40 +127,56 @@ def _choose(source: str, grids: list[Grid], pages: int) -> list[Grid]:
             "with --sheet NAME (sheet= in Python). Sheets are joined if each is named for a year "
             "or a sex, and any other table is hidden."
         )
-    if sums := [quote(grid.title) for grid in tables if grid not in parts]:
-        parts[0].notes.append(f"The totals in the sheet {listing(sums)} were not used.")
+    summaries = [quote(grid.title) for grid in tables if grid not in parts]
+    if summaries:
+        text = f"The totals in the sheet {listing(summaries)} were not used."
+        parts[0].notes.append(note("summary-sheet-skipped", text))
     return parts
 
 
 def _has_table(grid: Grid) -> bool:
+    """Whether a sheet has two rows of figures. One is enough if it is named for a year or a sex."""
     rows = (row.filled() for row in grid.rows[:200])
     numeric = sum(len(row) > 1 and any(cell[:1].isdigit() for cell in row) for row in rows)
-    return numeric > (0 if split_title(grid.title)[0] else 1)
+    labels, _ = split_title(grid.title)
+    return numeric >= (1 if labels else 2)
 
 
-def _rows(source: str, page: Any, hidden: dict[int, dict[int, str]]) -> list[Row]:
-    """``hidden`` are the errors and bare formulas, which the library would give as blanks."""
-    found: dict[int, list[str]] = {}
+def _rows(source: str, page: Any, markup: SheetMarkup) -> list[Row]:
+    """A sheet's rows that are not blank, all of one width, as its user sees them."""
+    rows: dict[int, list[str]] = {}
     for number, stored in enumerate(page.iter_rows() if page.start else ()):
         if stored.count("") < len(stored):
-            found[number] = [""] * page.start[1] + [to_cell(value) for value in stored]
-            require_shape(source, len(found), 1)
-    for number, special in hidden.items():
-        cells = found.setdefault(number, [])
-        cells += [""] * (max(special) + 1 - len(cells))
-        for position, cell in special.items():
-            cells[position] = cell
-    for cells in found.values():
+            rows[number] = [""] * page.start[1] + [to_cell(value) for value in stored]
+            require_shape(source, len(rows), 1)
+    _show_percentages(rows, markup.percentages)
+    replacements = markup.unreadable | dict.fromkeys(markup.errors, _MISSING)
+    for (number, position), cell in replacements.items():
+        cells = rows.setdefault(number, [])
+        cells += [""] * (position + 1 - len(cells))
+        cells[position] = cell
+    for cells in rows.values():
         while cells and not cells[-1]:
             cells.pop()
-    width = max(map(len, found.values()), default=0)
-    require_shape(source, len(found), width)
-    found = {n: found[n] + [""] * (width - len(found[n])) for n in sorted(found) if found[n]}
-    _spread_merges(source, found, page.merged_cell_ranges or [])
-    return [Row(number + 1, cells) for number, cells in found.items()]
+    width = max(map(len, rows.values()), default=0)
+    require_shape(source, len(rows), width)
+    rows = {n: rows[n] + [""] * (width - len(rows[n])) for n in sorted(rows) if rows[n]}
+    _spread_merges(source, rows, page.merged_cell_ranges or markup.merges)
+    return [Row(number + 1, cells) for number, cells in rows.items()]
 
 
-def _spread_merges(source: str, rows: dict[int, list[str]], spans: list[Any]) -> None:
+def _show_percentages(rows: dict[int, list[str]], percentages: dict[int, list[int]]) -> None:
+    for number, positions in percentages.items():
+        cells = rows.get(number, [])
+        for position in positions:
+            if position < len(cells) and type(cells[position]) is Exact:
+                cells[position] = Percent.of(cells[position])
+
+
+def _spread_merges(
+    source: str, rows: dict[int, list[str]], spans: list[tuple[Place, Place]]
+) -> None:
+    """Copy the first cell of each merged range to the cells that it covers."""
     covered, last = 0, max(rows, default=0)
     for (top, left), (bottom, right) in spans:
         if top not in rows or left >= len(rows[top]):
