@@ -90,12 +90,12 @@ def advice():
 
 def reassessment():
     fit, below = simulated_fits()["Schaefer"]
-    fitting, found, began = (
+    fitting, advice, began = (
         median_seconds(fit.model.fit),
         bh.advise(fit, below),
         time.perf_counter(),
     )
-    print(bh.reassess(found, every=5, futures=100))
+    print(bh.reassess(advice, every=5, futures=100))
     seconds = time.perf_counter() - began
     print(f"{seconds:.0f} s, as long as {seconds / fitting:.0f} default fits")
     return seconds <= 600

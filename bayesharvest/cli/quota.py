@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bayesharvest.cli.shared import Answer, add_reading_options, reading_options
 from bayesharvest.errors import InputError
+from bayesharvest.messages import said_once
 from bayesharvest.policy import Decision, RelativeEffort, load_plan
 from bayesharvest.wording import number
 
@@ -42,5 +43,6 @@ def run(arguments: Namespace) -> Answer:
     closing = "\n".join(filter(None, [plan.overridden, f"By the plan, {decision}."]))
     data = asdict(decision) | {"estimate": ruling.estimate, "tested": plan.tested}
     del data["risk"], data["withheld"]
-    warnings = list(dict.fromkeys([*ruling.warnings, *plan.warnings]))
+    # A plan of format 1 holds the table's notes without their codes, so the ruling's are kept.
+    warnings = said_once(dict.fromkeys([*ruling.warnings, *plan.warnings]))
     return Answer("\n".join(filter(None, lines)), data, warnings, not plan.overridden, closing)

@@ -18,8 +18,8 @@ from bayesharvest.policy import (
     simulate,
 )
 from bayesharvest.policy.display import Page
-from bayesharvest.policy.evaluation.outlook import read_threshold
 from bayesharvest.policy.evaluation.simulation import read_design
+from bayesharvest.policy.evaluation.thresholds import read_threshold
 from bayesharvest.policy.operating.conditions import (
     COUNT_SETTINGS,
     COVARIATE_SOURCES,
@@ -64,11 +64,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Answer:
-    parse_before_fit(policies := arguments.policy)
+    parse_before_fit(arguments.policy)
     below = None if arguments.below is None else read_threshold(arguments.below)
     options = simulation_options(arguments)
     fits = load_fits(arguments)
-    outlook = simulate(fits, policies, below=below, **options)
+    outlook = simulate(fits, arguments.policy, below=below, **options)
     if arguments.report:
         from bayesharvest.report.page import write_report
         from bayesharvest.report.policy import outlook_section
@@ -115,7 +115,7 @@ def add_simulation_options(parser: ArgumentParser) -> None:
         help="test the threshold after each harvest (default) or before it",
     )
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="write a report")
-    manager = parser.add_argument_group("an imperfect manager")
+    manager = parser.add_argument_group("observation error and implementation error")
     environment = parser.add_argument_group("the environment")
     for group, options in ((manager, _MANAGER), (environment, _ENVIRONMENT)):
         for name, purpose in options.items():
@@ -148,7 +148,9 @@ def simulation_options(arguments: Namespace, sees: str = "population") -> dict[s
         for kind in (Manager, Environment)
     )
     if not manager.keys() & COUNT_SETTINGS:
-        manager.setdefault("sees", "data" if given.keys() & {"survey", "smoothing"} else sees)
+        if given.keys() & {"survey", "smoothing"}:
+            sees = "data"
+        manager.setdefault("sees", sees)
     try:
         start = float(arguments.start)
     except ValueError:
@@ -191,6 +193,7 @@ def load_fits(arguments: Namespace) -> dict[str, Fit]:
 
 
 def _names(paths: list[Path]) -> list[str]:
+    """The files' names, or their paths if two have the same name."""
     for names in ([path.name for path in paths], [str(path) for path in paths]):
         if len(set(names)) == len(names):
             return names

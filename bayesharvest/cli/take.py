@@ -26,5 +26,5 @@ def run(arguments: Namespace) -> Answer:
     except ValueError:
         raise InputError(f"--growth {arguments.growth}: write it as 0.12 or 0.08:0.16.") from None
     growth = (first, *rest) if rest else first
-    found = prescribed_take(arguments.abundance, arguments.cv, growth, arguments.factor)
-    return Answer(repr(found), found.to_json(), list(found.warnings))
+    take = prescribed_take(arguments.abundance, arguments.cv, growth, arguments.factor)
+    return Answer(repr(take), take.to_json(), list(take.warnings))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from html import escape
 
-from bayesharvest.messages import Graded
+from bayesharvest.messages import Graded, Message
 
 
 @dataclass(frozen=True)
@@ -18,14 +18,15 @@ class Page:
     more: Sequence["Page"] = ()
 
     def adding(self, heading: str, column: Sequence[str]) -> "Page":
+        """The same page with one more column."""
         return replace(self, columns={**self.columns, heading: column})
 
     def text(self, warnings: Sequence[str] = ()) -> str:
         rows = [list(self.columns), *zip(*self.columns.values(), strict=True)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = [
-            "  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows if self.columns
-        ]
+        table = []
+        if self.columns:
+            table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         marked = Graded.of(warnings).lines()
         return "\n".join(
             [*self.lead, *table, *(page.text() for page in self.more), *self.notes, *marked]
@@ -48,7 +49,7 @@ class Displayed:
     """A result that shows its ``page`` and its ``warnings``."""
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> Sequence[Message]:
         raise NotImplementedError
 
     def page(self) -> Page:

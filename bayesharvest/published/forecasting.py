@@ -84,19 +84,19 @@ def _figure_6a() -> list[Row]:
     value = value_of_forecast(
         marten_forecast(_DENSITY_ONLY), 200, [_DENSITY_ONLY, _WITH_PREY], negative_harvests=True
     )
-    found = {name: values[0, :, 0] for name, values in value.simulated.items()}
+    simulated = {name: values[0, :, 0] for name, values in value.simulated.items()}
     figures = (("without prey", 115.5, 0.032), ("with prey", 94.9, 0.009))
-    mean = found["mean_yield"][0]
+    mean = simulated["mean_yield"][0]
     results = [Row.within("Fig. 6A read as harvest: mean", SOURCE, 208, mean, relative=0.02)]
     for at, (model, sd, chance) in enumerate(figures):
         name = f"Fig. 6A read as harvest, {model}"
         results += [
-            Row.within(f"{name}: SD", SOURCE, sd, found["yield_sd"][at], relative=0.02),
+            Row.within(f"{name}: SD", SOURCE, sd, simulated["yield_sd"][at], relative=0.02),
             Row.within(
-                f"{name}: P(< 1)", SOURCE, chance, found["closed_years"][at], absolute=0.002
+                f"{name}: P(< 1)", SOURCE, chance, simulated["closed_years"][at], absolute=0.002
             ),
         ]
-    sds, risks = found["population_sd"], found["extinction_rate"]
+    sds, risks = simulated["population_sd"], simulated["extinction_rate"]
     shown = [
         f"{risk:.1g}" if risk else f"under {1 / value.longest_persistence:.1g}" for risk in risks
     ]

@@ -35,15 +35,20 @@ def marten_dynamics(prey: Any = (PREY_MEAN,), variance: float = 0.011) -> Dynami
 def rows(covariates: YearTable | None = None) -> list[Row]:
     """With prey drawn from its published mean and variance, and replayed if a series is given."""
     drawn = Environment(normal={"prey": (PREY_MEAN, PREY_VARIANCE**0.5)})
-    found = _rows(_outlook(marten_dynamics(), drawn), _CLAIMS)
+    with_drawn_prey = _rows(_outlook(marten_dynamics(), drawn), _CLAIMS)
     names = tuple(f"{claim}, prey replayed" for claim in _CLAIMS)
     if covariates is None:
         note = "give the deer mouse series with --covariates"
-        waiting = zip(names, found, strict=True)
-        return found + [Row(n, SOURCE, r.published, None, "needs input", note) for n, r in waiting]
+        waiting = [
+            Row(name, SOURCE, row.published, None, "needs input", note)
+            for name, row in zip(names, with_drawn_prey, strict=True)
+        ]
+        return with_drawn_prey + waiting
     column = "deer_mouse" if "deer_mouse" in covariates.columns else next(iter(covariates.columns))
     prey = covariates.at(column, np.arange(covariates.years[0], covariates.years[-1] + 1))
-    return found + _rows(_outlook(marten_dynamics(prey), Environment(covariates="replay")), names)
+    return with_drawn_prey + _rows(
+        _outlook(marten_dynamics(prey), Environment(covariates="replay")), names
+    )
 
 
 def _outlook(dynamics: Dynamics, environment: Environment) -> Outlook:

@@ -35,8 +35,11 @@ def plot_yield_risk(
     advice = result if isinstance(result, Advice) else None
     outlook = result.outlook if isinstance(result, Advice) else result
     risks = advice.risks if advice and below is None else outlook.risk(below)
-    yields = advice.yields if advice else _known(outlook, outlook.mean_yield.estimate)
-    ylabel = f"{(advice.objective if advice else 'mean').capitalize()} yield per year"
+    if advice:
+        yields, objective = advice.yields, advice.objective
+    else:
+        yields, objective = _unless_capped(outlook, outlook.mean_yield.estimate), "mean"
+    ylabel = f"{objective.capitalize()} yield per year"
     ax = prepare(ax, f"Risk of {outlook.event(below)}", ylabel, outlook.converged)
     floor = risks.upper[risks.bound].max(initial=0.0)
     shown = np.maximum(risks.estimate, floor)
@@ -68,17 +71,19 @@ def plot_rule_yield(outlook: Outlook, rule: str | None = None, ax: "Axes | None"
     """
     rule = rule or outlook.policies[0].rule
     require_choice("rule", rule, {policy.rule for policy in outlook.policies} - {"custom", "plan"})
-    own = [line for line in lines(outlook.policies) if outlook.policies[line[0]].rule == rule]
-    name = main_setting(outlook.policies[own[0][0]])[0].replace("_", " ")
+    of_rule = [line for line in lines(outlook.policies) if outlook.policies[line[0]].rule == rule]
+    name = main_setting(outlook.policies[of_rule[0][0]])[0].replace("_", " ")
     ax = prepare(ax, f"{rule.capitalize()} rule: {name}", "Mean yield per year", outlook.converged)
     spread = outlook.yield_range
-    for order, line in enumerate(own):
+    for order, line in enumerate(of_rule):
         settings = {"setting": [main_setting(outlook.policies[at])[1] for at in line]}
-        parts = _known(outlook, np.array([outlook.mean_yield.estimate, spread.lower, spread.upper]))
+        parts = _unless_capped(
+            outlook, np.array([outlook.mean_yield.estimate, spread.lower, spread.upper])
+        )
         series = Estimate(parts[0][line], parts[1][line], parts[2][line], settings)
         band(ax, series, _line_label(outlook, line), colour(order))
     ax.set_ylim(bottom=0)
-    if len(own) > 1:
+    if len(of_rule) > 1:
         ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -156,7 +161,10 @@ def plot_forecast_value(
     }
     require_choice("outcome", outcome, ylabels)
     ax = prepare(ax, "Target escapement", ylabels[outcome], value.converged)
-    for at, name in list(enumerate(value.forecasts))[outcome == "gain" :]:
+    for at, name in enumerate(value.forecasts):
+        if outcome == "gain" and at == 0:
+            # Gains are measured from the poorest forecast.
+            continue
         if outcome == "gain":
             parts = value.gain(name).stacked()
         else:
@@ -177,8 +185,8 @@ def plot_forecast_value(
     return ax
 
 
-def _known(outlook: Outlook, yields: Array) -> Array:
-    """Without the policies whose yield follows an arbitrary ceiling."""
+def _unless_capped(outlook: Outlook, yields: Array) -> Array:
+    """``yields``, with NaN for each policy whose yield follows an arbitrary ceiling."""
     return np.where(outlook.follows_ceiling(), np.nan, yields)
 
 

@@ -42,15 +42,15 @@ def test_the_policy_rows_hold_with_the_prey_replayed(outside):
 @given(x=st.floats(0.5, 3))
 def test_derivatives_match_cauchys_integral(function, x):
     circle = 0.1 * np.exp(2j * np.pi * np.arange(32) / 32)
-    values, found = function(x + circle), differentiate(function, np.array(x), min(x, 2) / 25)
-    assert found.first == pytest.approx((values / circle).mean().real, abs=1e-10)
-    assert found.second == pytest.approx(2 * (values / circle**2).mean().real, abs=1e-10)
+    values, slopes = function(x + circle), differentiate(function, np.array(x), min(x, 2) / 25)
+    assert slopes.first == pytest.approx((values / circle).mean().real, abs=1e-10)
+    assert slopes.second == pytest.approx(2 * (values / circle**2).mean().real, abs=1e-10)
 
 
 def test_derivatives_follow_branches():
     x = np.array([-2.0, 0.0, 3.0])
-    found = differentiate(lambda x: np.where(x > 1, x**3, np.clip(x, -1, 1)) + x**2, x, 0.04)
-    assert [*found.first, *found.second] == pytest.approx([-4, 1, 33, 2, 2, 20])
+    slopes = differentiate(lambda x: np.where(x > 1, x**3, np.clip(x, -1, 1)) + x**2, x, 0.04)
+    assert [*slopes.first, *slopes.second] == pytest.approx([-4, 1, 33, 2, 2, 20])
     soft = differentiate(lambda x: np.logaddexp(0, x), x, 0.04)
     assert soft.first == pytest.approx(expit(x))
     assert soft.second == pytest.approx(expit(x) * expit(-x))
@@ -58,14 +58,14 @@ def test_derivatives_follow_branches():
 
 def test_the_delta_method_matches_derivatives_by_hand_and_simulation():
     model = bh.GrowthForecast(lambda n, z, e: 3 * np.exp(z + e) / (1 + n / 500), 0.0, 0.003, 0.002)
-    found = bh.escapement_moments(model, 250)
+    moments = bh.escapement_moments(model, 250)
     g, by_n, by_nn = 2, -2 / 750, 4 / 750**2
     mean = 250 * (1 + 0.001 * g)
     variance = mean**2 * 0.002 * g**2
-    assert found["mean_population"] == pytest.approx(mean, rel=1e-10)
-    assert found["population_variance"] == pytest.approx(variance, rel=1e-10)
-    assert found["mean_growth"] == pytest.approx(g + variance / 2 * by_nn + 0.0025 * g, rel=1e-10)
-    assert found["theta"] == pytest.approx(250**2 * g**2 * (125 * by_nn + by_n), rel=1e-10)
+    assert moments["mean_population"] == pytest.approx(mean, rel=1e-10)
+    assert moments["population_variance"] == pytest.approx(variance, rel=1e-10)
+    assert moments["mean_growth"] == pytest.approx(g + variance / 2 * by_nn + 0.0025 * g, rel=1e-10)
+    assert moments["theta"] == pytest.approx(250**2 * g**2 * (125 * by_nn + by_n), rel=1e-10)
     simulated = bh.value_of_forecast(model, 250, 0.002, years=200_000).table().iloc[0]
     assert simulated.mean_population == pytest.approx(mean, rel=1e-3)
     assert simulated.mean_yield == pytest.approx(simulated.delta_mean_yield, rel=5e-3)
@@ -74,8 +74,8 @@ def test_the_delta_method_matches_derivatives_by_hand_and_simulation():
 def test_equation_2_agrees_with_the_general_simulator():
     sd = policies.PREY_VARIANCE**0.5
     dynamics = policies.marten_dynamics([145 - sd, 145, 145 + sd])
-    found = bh.value_of_forecast(dynamics, 900, years=200_000).estimate("mean_yield").estimate[0]
-    for forecast, expected in zip(("without-covariates", "with-covariates"), found, strict=False):
+    yields = bh.value_of_forecast(dynamics, 900, years=200_000).estimate("mean_yield").estimate[0]
+    for forecast, expected in zip(("without-covariates", "with-covariates"), yields, strict=False):
         options = {
             "manager": {"forecast": forecast},
             "environment": {"normal": {"prey": [145, sd]}},

@@ -13,9 +13,12 @@ from hypothesis import strategies as st
 
 import bayesharvest as bh
 from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.messages import Gravity, has_code, note, stop, warning
 from bayesharvest.policy.procedure.plan_format import FORMAT
+from bayesharvest.policy.procedure.references import uses_references
 
 DATA = bh.Manager(sees="data")
+NOTE = note("table-read", "The table was read.")
 SAVED = Path(__file__).parent / "saved"
 
 
@@ -36,7 +39,7 @@ def test_the_decision_is_the_procedures_first_quota_and_every_futures(stock_advi
 @given(st.lists(st.floats(0, 300), max_size=12))
 def test_the_quota_is_what_the_words_say(stock_advice, fishery, indices):
     plan = replace(stock_advice.procedure, rule=bh.Proportion(0.1))
-    (scale,), estimator = plan.estimator.scales, plan.estimator
+    (scale,), estimator = plan.estimator.calibrations, plan.estimator
     table = with_seasons(fishery, indices)
     smoothed = table["index"].ewm(alpha=1 - estimator.memory).mean().iloc[-1]
     expected = 0.1 * min(scale.factor * smoothed, estimator.most)
@@ -164,8 +167,8 @@ def test_the_table_of_other_quotas_matches_a_closed_form(geometric):
     assert sum(row["advised"] for row in advice.choices) == 1
     for row in advice.choices:
         below, under = norm.cdf((np.log(np.array([800, 1200]) / (1000 - row["quota"])) - 0.2) / 0.3)
-        found = [row[name] for name in ("below", "within", "above")]
-        assert found == pytest.approx([below, under - below, 1 - under], abs=0.025)
+        chances = [row[name] for name in ("below", "within", "above")]
+        assert chances == pytest.approx([below, under - below, 1 - under], abs=0.025)
 
 
 def test_effort_is_never_advised_in_units_that_the_user_lacks(stock, fishery):
@@ -241,6 +244,10 @@ def test_a_plan_gives_the_same_quotas_from_the_command_line(stock, fishery, comm
         (lambda plan: plan.update(bayesharvest_plan=FORMAT + 1), "Upgrade"),
         (lambda plan: plan.pop("bayesharvest_plan"), "not a saved plan"),
         (lambda plan: plan.pop("rule"), "lacks 'rule'"),
+        (lambda plan: plan.pop("messages"), "lacks 'messages'"),
+        (lambda plan: plan.update(messages=["Plain text."]), "damaged"),
+        (lambda plan: plan.update(messages=[NOTE.to_json() | {"severity": "x"}]), "severity"),
+        (lambda plan: plan.update(overridden=1), "not text"),
         (lambda plan: plan.update(rule="proportion:36"), "at most 1"),
         (lambda plan: plan["estimator"].update(memory="0.5"), "memory"),
         (lambda plan: plan["estimator"]["scales"][0].update(factor=-1), "factor"),
@@ -260,6 +267,73 @@ def test_a_plan_of_each_format_still_gives_its_quota(version):
     folder = SAVED / f"format_{version}"
     expected = json.loads((folder / "expected.json").read_bytes())
     assert bh.load_plan(folder / "plan.json").quota(folder / "catch.csv") == expected["quota"]
+
+
+def test_a_plan_keeps_the_grade_of_its_messages_whatever_their_words(tmp_path):
+    messages = [
+        stop("failed-model", "All is well.").about("Ricker"),
+        warning("prior-conflict", "NOT CONVERGED", Gravity.CONTRADICTED).about("A", "B", unit="7"),
+        NOTE,
+    ]
+    procedure = replace(bh.load_plan(SAVED / "format_2" / "plan.json"), warnings=messages)
+    procedure.save(tmp_path / "plan.json")
+    loaded = bh.load_plan(tmp_path / "plan.json").warnings
+    assert [message.to_json() for message in loaded] == [message.to_json() for message in messages]
+
+
+@pytest.mark.parametrize(
+    ("folder", "code"),
+    [
+        ("format_1", "unharvested-start"),
+        ("format_1/ages", "prior-driven"),
+        ("format_1/herd", "no-density-dependence"),
+        ("format_1/herd", "horizon-too-short"),
+        ("format_2", "unharvested-start"),
+    ],
+)
+def test_a_saved_plans_warnings_have_codes(folder, code):
+    assert has_code(bh.load_plan(SAVED / folder / "plan.json").warnings, code)
+
+
+@pytest.mark.parametrize("folder", ["format_1", "format_1/ages", "format_1/herd"])
+def test_a_plan_of_format_1_is_saved_again_with_all_that_it_held(folder, tmp_path):
+    old = json.loads((SAVED / folder / "plan.json").read_bytes())
+    bh.load_plan(SAVED / folder / "plan.json").save(tmp_path / "plan.json")
+    new = json.loads((tmp_path / "plan.json").read_bytes())
+    for key in ("rule", "years", "tested", "warnings", "overridden"):
+        assert new[key] == old[key]
+    for key in ("memory", "most", "start", "start_weight", "record", "last_quota"):
+        assert new["estimator"][key] == old["estimator"][key]
+    assert new["estimator"]["makeup"] == old["estimator"].get("makeup")
+    assert new["bayesharvest_plan"] == FORMAT
+
+
+def test_a_rulings_warnings_have_codes_and_are_said_once(command, tmp_path):
+    folder = SAVED / "format_2"
+    procedure, table = bh.load_plan(folder / "plan.json"), pd.read_csv(folder / "catch.csv")
+    assert procedure.ruling(table).warnings == []
+    reason = "It was asked for."
+    doubtful = replace(
+        procedure,
+        years=1,
+        overridden=reason,
+        warnings=[stop("unfit-for-advice", reason)],
+        estimator=replace(procedure.estimator, most=100.0),
+    )
+    doubtful.save(tmp_path / "plan.json")
+    done = command("quota", tmp_path / "plan.json", folder / "catch.csv", "--json")
+    assert done.code == 3
+    assert [(said["code"], said["severity"]) for said in done.json["messages"]["all"]] == [
+        ("unfit-for-advice", "stop"),
+        ("plan-past-horizon", "warning"),
+        ("estimate-capped", "warning"),
+    ]
+
+
+def test_only_text_with_a_reference_point_needs_a_fit():
+    needing = ["quota:last", "quota:MSY", "hockey-stick:0.1,limit=0.3b_msy,trigger=900"]
+    assert all(map(uses_references, needing))
+    assert not any(map(uses_references, ["quota:350", "last", bh.Quota(350)]))
 
 
 def test_a_users_own_function_is_advised_on_but_never_saved(stock, fishery, tmp_path):

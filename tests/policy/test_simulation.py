@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesharvest as bh
+from bayesharvest.messages import Gravity, has_code, warning
 from bayesharvest.policy.evaluation import experiment
 from bayesharvest.policy.operating.deviates import poisson_quantile
 
@@ -39,8 +40,11 @@ def test_results_do_not_depend_on_blocks_threads_or_other_policies(uncertain, mo
 
 def test_running_summaries_agree_with_whole_trajectories(uncertain):
     outlook = bh.simulate(uncertain, "escapement:900", 12, replicates=300, **HARSH)
-    found = outlook.trajectories()
-    harvest, fallen = found.harvest.values, np.minimum.accumulate(found.escapement.values, 1) < 450
+    futures = outlook.trajectories()
+    harvest, fallen = (
+        futures.harvest.values,
+        np.minimum.accumulate(futures.escapement.values, 1) < 450,
+    )
     assert outlook.mean_yield[0] == pytest.approx(harvest.mean())
     cv = np.sqrt(harvest.var(axis=1, ddof=1).mean()) / harvest.mean()
     assert outlook.yield_cv[0] == pytest.approx(cv)
@@ -138,13 +142,13 @@ def test_only_a_forecast_with_covariates_sees_them(noisy):
 
 def test_unreported_kill_is_taken_from_the_stock_and_not_counted_as_yield(steady):
     manager = bh.Manager(filled=0.7, unreported=0.5)
-    found = paths(steady, "quota:200", 1, manager=manager, replicates=2).isel(replicate=0, year=0)
-    assert [found.harvest, found.escapement] == pytest.approx([140, 1600 - 210])
+    futures = paths(steady, "quota:200", 1, manager=manager, replicates=2).isel(replicate=0, year=0)
+    assert [futures.harvest, futures.escapement] == pytest.approx([140, 1600 - 210])
 
 
 def test_autocorrelated_noise_keeps_its_variance(geometric):
-    found = paths(geometric(sd=0.2), "quota:0", 30, environment={"autocorrelation": 0.6})
-    growth = np.diff(np.log(found.abundance.values))
+    futures = paths(geometric(sd=0.2), "quota:0", 30, environment={"autocorrelation": 0.6})
+    growth = np.diff(np.log(futures.abundance.values))
     assert growth.std(axis=0) == pytest.approx(0.2, rel=0.05)
     lagged = np.corrcoef(growth[:, 1:].ravel(), growth[:, :-1].ravel())[0, 1]
     assert lagged == pytest.approx(0.6, abs=0.02)
@@ -170,8 +174,8 @@ def test_poisson_quantiles_agree_with_scipy():
 def test_covariates_replay_in_order_and_a_missing_year_is_never_zero():
     series = {"covariates": {"z": [0.1, np.nan, 0.3]}, "effects": {"z": 1}}
     dynamics = bh.ricker_dynamics(0, 0, start=100, **series)
-    found = paths(dynamics, "quota:0", 5, environment={"covariates": "replay"}, replicates=50)
-    growth = np.diff(np.log(found.abundance.values)).round(9)
+    futures = paths(dynamics, "quota:0", 5, environment={"covariates": "replay"}, replicates=50)
+    growth = np.diff(np.log(futures.abundance.values)).round(9)
     assert [set(year) for year in growth.T] == [{0.1}, {0.1, 0.3}, {0.3}, {0.1}]
 
 
@@ -184,7 +188,7 @@ def test_an_equilibrium_start_falls_back_to_capacity(steady):
 def test_runaway_growth_stays_finite_and_is_reported(geometric):
     outlook = bh.simulate(geometric(3.0), "proportion:0.1", 400, replicates=2)
     assert np.isfinite(outlook.yield_cv[0])
-    assert any("ceiling" in warning for warning in outlook.warnings)
+    assert has_code(outlook.warnings, "yield-follows-ceiling")
     held = bh.simulate(geometric(3.0), "quota:0", 9, environment={"ceiling": 5000})
     assert held.final_population.estimate[0] == 5000
 
@@ -219,9 +223,9 @@ def test_no_population_is_negative_and_no_harvest_exceeds_it(
     noisy, reconstruction, policy, manager, environment, structured
 ):
     model = reconstruction if structured else noisy
-    found = paths(model, policy, 8, manager=manager, environment=environment, replicates=10)
-    assert (found.escapement >= 0).all()
-    assert ((found.harvest >= 0) & (found.harvest <= found.abundance)).all()
+    futures = paths(model, policy, 8, manager=manager, environment=environment, replicates=10)
+    assert (futures.escapement >= 0).all()
+    assert ((futures.harvest >= 0) & (futures.harvest <= futures.abundance)).all()
 
 
 @given(st.integers(0, 10**6), st.floats(0, 0.6), st.floats(1, 1500), st.floats(-0.9, 0.9))
@@ -259,3 +263,35 @@ def test_a_model_that_gives_no_number_is_an_error_and_not_a_safe_policy(steady):
     broken = replace(steady, step=lambda parameters, state, *rest: state * np.nan)
     with pytest.raises(bh.InputError, match="no number"):
         bh.simulate(broken, "quota:1")
+
+
+def test_each_warning_is_said_once_and_names_the_models_that_it_concerns(noisy, geometric):
+    short = warning("too-few-data", "The series is short.", Gravity.IMPRECISE)
+    models = {
+        "a": replace(noisy, label="Ricker", warnings=(short,)),
+        "b": geometric(label="Geometric", warnings=(short,), converged=False),
+    }
+    outlook = bh.simulate(models, "quota:10", 3, weights={"a": 1, "b": 1}, replicates=10)
+    said = outlook.to_json()["messages"]["all"]
+    assert [(message["code"], message["fits"]) for message in said] == [
+        ("not-converged", ["Geometric"]),
+        ("fixed-parameters", ["Ricker", "Geometric"]),
+        ("too-few-data", ["Ricker", "Geometric"]),
+        ("no-density-dependence", ["Geometric"]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("policy", "manager", "code", "warned"),
+    [
+        ("proportion:0.1", {"sees": "data"}, "no-monitoring", True),
+        ("proportion:0.1", {}, "no-monitoring", False),
+        ("success-feedback:100", {}, "success-uninformative", True),
+        ("success-feedback:100", {"filled_per_quota": -0.0005}, "success-uninformative", False),
+        ("success-feedback:100", {}, "marten-coefficients", True),
+        ("success-feedback:100,slope=50", {}, "marten-coefficients", False),
+    ],
+)
+def test_a_rule_that_cannot_work_as_meant_is_warned_of(noisy, policy, manager, code, warned):
+    outlook = bh.simulate(noisy, policy, 3, manager=manager, replicates=10)
+    assert has_code(outlook.warnings, code) == warned

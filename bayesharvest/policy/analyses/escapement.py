@@ -6,6 +6,7 @@ With N the population after harvest and E its target, the manager sees Z and not
     N[t] = g(N[t−1], Z[t], ε[t])·N[t−1] − H[t]                                  (2)
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -76,18 +77,22 @@ class GrowthForecast:
             )
         kept = min(require_whole("draws", draws, at_least=1), dynamics.draws)
         dynamics = dynamics.take(np.arange(kept) * dynamics.draws // kept)
-        parameters, calm = dynamics.parameters, np.zeros((kept, 1))
+        parameters, no_noise = dynamics.parameters, np.zeros((kept, 1))
         records = np.array(list(dynamics.covariates.values()), dtype=float, ndmin=2).T
-        usual, variance = np.zeros((kept, 0)), np.zeros(kept)
+        mean_covariates, variance = np.zeros((kept, 0)), np.zeros(kept)
         if dynamics.covariates:
-            usual = np.tile(np.nanmean(records, axis=0), (kept, 1))
+            mean_covariates = np.tile(np.nanmean(records, axis=0), (kept, 1))
             complete = records[np.isfinite(records).all(axis=1)]
             if len(complete) < 2:
                 raise InputError("The covariates need two or more years with every one recorded.")
             variance = np.var(complete @ parameters["effect"].T, axis=0, ddof=1)
 
         def function(n: Value, z: Value, error: Value) -> Value:
-            return dynamics.step(parameters, n, np.zeros(()), calm, usual) / n * np.exp(z + error)
+            return (
+                dynamics.step(parameters, n, np.zeros(()), no_noise, mean_covariates)
+                / n
+                * np.exp(z + error)
+            )
 
         capacity = float(np.median(parameters["K"]))
         return cls(
@@ -116,6 +121,8 @@ class GrowthForecast:
 
 
 class Slopes(NamedTuple):
+    """A function's value at a point, with its first and second derivatives."""
+
     value: Value
     first: Value
     second: Value
@@ -195,7 +202,7 @@ def simulate_escapement(
     """
     g, rng = forecast.function, np.random.default_rng(seed)
     pairs = max(years // (2 * _YEARS_A_CHAIN), _LEAST_PAIRS)
-    length = -(-years // (2 * pairs))
+    length = math.ceil(years / (2 * pairs))
     z_sd, error_sd = np.sqrt(forecast.z_variance), np.sqrt(forecast.error_variance)
     draws = np.size(g(np.asarray(escapement), forecast.z_mean + z_sd, error_sd))
     population = np.full((2 * pairs, draws), escapement)
@@ -207,7 +214,9 @@ def simulate_escapement(
         z = forecast.z_mean + z_sd * noise[0]
         present = g(population, z, error_sd * noise[1]) * population
         harvest = g(population, z, np.zeros(())) * population - escapement
-        harvest = np.minimum(harvest if negative_harvests else np.maximum(harvest, 0.0), present)
+        if not negative_harvests:
+            harvest = np.maximum(harvest, 0.0)
+        harvest = np.minimum(harvest, present)
         population = present - harvest
         extinct = population < below
         if year >= 0:

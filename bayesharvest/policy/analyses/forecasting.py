@@ -11,6 +11,7 @@ from bayesharvest.errors import InputError, require_choice, require_number, requ
 from bayesharvest.inference import Dynamics, Estimate, Fit
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Gravity, Message, said_once, warning
 from bayesharvest.policy.analyses.escapement import (
     GrowthForecast,
     escapement_moments,
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _YEARS_FIXED, _YEARS_A_DRAW = 1_000_000, 4_000
-_ENDS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,13 +87,15 @@ class ForecastValue(Displayed):
         return self.years / -np.log(0.025)
 
     @property
-    def warnings(self) -> list[str]:
-        found = list(self.model.warnings)
+    def warnings(self) -> list[Message]:
+        messages = list(self.model.warnings)
         if not self.has_posterior:
-            found.append("The parameters are taken as known, so there is no posterior interval.")
+            text = "The parameters are taken as known, so there is no posterior interval."
+            messages.append(warning("fixed-parameters", text, Gravity.ASSUMED))
         if self.autocorrelation:
-            found.append("The delta method assumes independent years. Go by the simulation.")
-        return found
+            text = "The delta method assumes independent years. Go by the simulation."
+            messages.append(warning("delta-method-autocorrelated", text))
+        return said_once(messages)
 
     def estimate(self, name: str, *, approximate: bool = False) -> Estimate:
         """An outcome by escapement and forecast: its posterior median and 95% interval.
@@ -145,21 +147,27 @@ class ForecastValue(Displayed):
         return pd.DataFrame(self._columns())
 
     def to_json(self) -> dict[str, Any]:
-        status = {"warnings": self.warnings, "converged": self.converged}
+        status = {
+            "warnings": self.warnings,
+            "messages": Graded.of(self.warnings).to_json(),
+            "converged": self.converged,
+        }
         design = {"answer": self.answer(), "years": self.years, "below": self.below}
         return plain(design | {"table": self._columns()} | status)
 
     def page(self) -> Page:
         table = self._columns()
-        gains = zip(
-            *(table.get(f"gain{end}", table["gain"] * np.nan) for end in _ENDS), strict=True
-        )
+        if self.has_posterior:
+            limits = zip(table["gain"], table["gain_lower"], table["gain_upper"], strict=True)
+            gains = [_interval(*gain) for gain in limits]
+        else:
+            gains = [number(gain) for gain in table["gain"]]
         columns = {
             "Escapement": [f"{value:,.10g}" for value in table["escapement"]],
             "Forecast": table["forecast"].tolist(),
             "Mean yield": [number(value, 4) for value in table["mean_yield"]],
             "By delta method": [number(value, 4) for value in table["delta_mean_yield"]],
-            "Gain": [_interval(*gain) for gain in gains],
+            "Gain": gains,
             "Yield CV": [number(value, 2) for value in table["yield_cv"]],
             "Persistence (years)": [
                 f"over {number(over, 2)}" if np.isnan(value) else number(value, 2)
@@ -185,9 +193,10 @@ class ForecastValue(Displayed):
         outcomes = self.simulated | {"gain": by_chain["gain"].mean(axis=-1)}
         outcomes |= {f"delta_{name}": values for name, values in self.approximate.items()}
         for name, values in outcomes.items():
-            ends = _ENDS if self.has_posterior else _ENDS[:1]
-            for end, part in zip(ends, self._summary(values).stacked(), strict=False):
-                columns[name + end] = part.ravel()
+            median, lower, upper = self._summary(values).stacked()
+            columns[name] = median.ravel()
+            if self.has_posterior:
+                columns[f"{name}_lower"], columns[f"{name}_upper"] = lower.ravel(), upper.ravel()
             if name in by_chain:
                 pairs = by_chain[name].mean(axis=2)
                 error = pairs.std(axis=-1, ddof=1) / np.sqrt(pairs.shape[-1])
@@ -266,10 +275,13 @@ def value_of_forecast(
         escapements = [float(f"{growth.capacity * eighths / 8:.2g}") for eighths in range(1, 8)]
     targets = _numbers("escapement", escapements, above=below)
     forecasts = _forecasts(growth, unexplained)
-    models = [growth.leaving(variance) for variance in forecasts.values()]
-    moments = [[escapement_moments(each, target, below) for each in models] for target in targets]
+    variants = [growth.leaving(variance) for variance in forecasts.values()]
+    moments = [
+        [escapement_moments(variant, target, below) for variant in variants] for target in targets
+    ]
     draws = np.size(moments[0][0]["mean_yield"])
-    years = (_YEARS_FIXED if draws == 1 else _YEARS_A_DRAW) if years is None else years
+    if years is None:
+        years = _YEARS_FIXED if draws == 1 else _YEARS_A_DRAW
     options: dict[str, Any] = {
         "years": require_whole("years", years, at_least=100, at_most=10**9 // draws),
         "seed": seed,
@@ -277,10 +289,13 @@ def value_of_forecast(
         "autocorrelation": autocorrelation,
         "negative_harvests": negative_harvests,
     }
-    runs = [[simulate_escapement(each, target, **options) for each in models] for target in targets]
+    runs = [
+        [simulate_escapement(variant, target, **options) for variant in variants]
+        for target in targets
+    ]
     chains = {name: np.array([[run[name] for run in row] for row in runs]) for name in runs[0][0]}
     approximate = {
-        name: np.array([[np.broadcast_to(each[name], draws) for each in row] for row in moments])
+        name: np.array([[np.broadcast_to(cell[name], draws) for cell in row] for row in moments])
         for name in moments[0][0]
     }
     return ForecastValue(
@@ -296,6 +311,7 @@ def _numbers(what: str, given: Any, **bounds: float) -> list[float]:
 
 
 def _forecasts(growth: GrowthForecast, unexplained: Any) -> dict[str, Any]:
+    """The variance that each forecast leaves unexplained, by its name, the poorest first."""
     total = growth.total_variance
     if unexplained is not None:
         most = float(np.max(total)) * (1 + 1e-9)

@@ -1,75 +1,23 @@
-"""What a model and a policy must offer each other, and what the user must be told about them."""
+"""What the user must be told about a simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayesharvest.errors import InputError, require_choice
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.maths import Array
-from bayesharvest.policy.evaluation.experiment import Experiment, Performance
-from bayesharvest.policy.evaluation.projection import reads_data
-from bayesharvest.policy.operating.models import called
-from bayesharvest.policy.operating.observation import series_of
-from bayesharvest.policy.procedure.procedure import SavedProcedureRule
+from bayesharvest.messages import Gravity, Message, as_message, said_once, warning
+from bayesharvest.policy.evaluation.experiment import Experiment
+from bayesharvest.policy.evaluation.managers import reads_data
+from bayesharvest.policy.evaluation.performance import Performance
+from bayesharvest.policy.operating.models import OperatingModel, called
 from bayesharvest.policy.rules.classes import LAPSES
 from bayesharvest.policy.rules.custom import TableRule
 from bayesharvest.policy.rules.standard import Policy, SuccessFeedback, YoungFeedback
-from bayesharvest.tables.seasons import YOUNG
 from bayesharvest.wording import percent
 
 #: The share of replicates at the ceiling from which the user is told.
-OFTEN = 0.01
-
-
-def require_suited(experiment: Experiment, policies: Sequence[Policy]) -> None:
-    """Refuse a rule or a condition that a model cannot serve."""
-    environment, manager = experiment.environment, experiment.manager
-    recorded = [name for model in experiment.models for name in model.dynamics.covariates]
-    for name in environment.normal:
-        require_choice("covariate", name, recorded)
-    needs = {need: policy.label for policy in policies for need in policy.needs}
-    unseen = [p.label for p in policies if not reads_data(p, manager) and YOUNG in p.needs]
-    if manager.filled_per_young:
-        unseen.append("filled_per_young")
-    for model in experiment.models:
-        dynamics, series = model.dynamics, series_of(model.dynamics)
-        aged = [p.label for p in policies if reads_data(p, manager) and YOUNG in p.needs]
-        for label in (unseen * (dynamics.young_share is None) + aged * (YOUNG not in series))[:1]:
-            raise InputError(
-                f"{label} needs the share of young in the harvest, which {model.name} does not "
-                "have. Use the fit of a reconstruction."
-            )
-        for label in [p.label for p in policies if p.split and not dynamics.herd][:1]:
-            raise InputError(
-                f"{label} sets a quota by class, and {model.name} has no sexes. Use a "
-                "reconstruction of both."
-            )
-        measured = dynamics.catchability is not None and dynamics.catchability.measured
-        if "catchability" in needs and "q" not in dynamics.parameters and not measured:
-            raise InputError(
-                f"{needs['catchability']} needs a catchability, which {model.name} does not have. "
-                f"Fit catch and effort, write {needs['catchability']},catchability=Q, or give a "
-                "multiple of recent effort, as in relative-effort:0.8."
-            )
-        if "by_effort" in needs and dynamics.catchability is None:
-            raise InputError(
-                f"{needs['by_effort']} needs past harvests to measure recent effort by, and "
-                f"{model.name} has none."
-            )
-        for plan in (p.procedure for p in policies if isinstance(p, SavedProcedureRule)):
-            scales = plan.estimator.scales if plan.rule.reads_estimate else ()
-            if scales and plan.rule.split and (makeup := plan.estimator.makeup) and makeup.ratio:
-                scales = [*scales, makeup.ratio]
-            for name in sorted({scale.name for scale in scales} - series)[:1]:
-                raise InputError(f"The plan reads '{name}', which {model.name} does not give.")
-        if environment.demographic and not dynamics.counts_animals:
-            raise InputError(
-                f"Demographic noise needs a count of animals, and {model.name} has none."
-            )
-        for name, values in dynamics.covariates.items():
-            if name not in environment.normal and not np.isfinite(values).any():
-                raise InputError(f"{model.name} has no recorded values of {name} to draw from.")
+_OFTEN = 0.01
 
 
 def converged(experiment: Experiment) -> bool:
@@ -78,86 +26,137 @@ def converged(experiment: Experiment) -> bool:
 
 
 def held_down(
-    experiment: Experiment, policies: Sequence[Policy], tally: Performance, *, stated: bool = False
+    experiment: Experiment,
+    policies: Sequence[Policy],
+    performance: Performance,
+    *,
+    stated: bool = False,
 ) -> Array:
-    """Each policy's replicates whose yield an arbitrary ceiling set, or with ``stated`` any."""
+    """Whether an arbitrary ceiling set the yield, (policy, replicate).
+
+    With ``stated``, a ceiling that the user gave counts too.
+    """
     given = experiment.environment.ceiling
-    counts = np.array([stated or not m.has_stated_ceiling(given) for m in experiment.models])
-    # A procedure's estimate has its own upper limit, and a fixed quota ignores the population.
-    rises = [
-        policy.control == "effort"
-        or isinstance(policy, TableRule)
-        or (policy.reads_estimate and not reads_data(policy, experiment.manager))
-        for policy in policies
+    ceiling_counts = np.array(
+        [stated or not model.has_stated_ceiling(given) for model in experiment.models]
+    )
+    # A procedure's estimate has an upper limit, and a fixed quota ignores the population.
+    yield_follows_population = np.array(
+        [
+            policy.control == "effort"
+            or isinstance(policy, TableRule)
+            or (policy.reads_estimate and not reads_data(policy, experiment.manager))
+            for policy in policies
+        ]
+    )
+    return (
+        performance.reached_ceiling
+        & ceiling_counts[experiment.model_of]
+        & yield_follows_population[:, np.newaxis]
+    )
+
+
+def all_warnings(
+    experiment: Experiment, policies: Sequence[Policy], performance: Performance
+) -> list[Message]:
+    """The models' warnings and then the simulation's. Among several models, they name theirs."""
+    messages = [
+        _naming(NOT_CONVERGED, model, experiment)
+        for model in experiment.models
+        if not model.dynamics.converged
     ]
-    return tally.reached_ceiling & counts[experiment.model_of] & np.array(rises)[:, np.newaxis]
-
-
-def cautions(experiment: Experiment, policies: Sequence[Policy], tally: Performance) -> list[str]:
-    found: list[str] = [] if converged(experiment) else [NOT_CONVERGED]
-    for model, draws in zip(experiment.models, experiment.draws, strict=True):
-        dynamics = model.dynamics
-        if not len(draws):
-            continue
-        prefix = f"{called(model.name, experiment.models)}: " if len(experiment.models) > 1 else ""
-        found += [prefix + text for text in dynamics.warnings if text != NOT_CONVERGED]
-    return list(dict.fromkeys([*found, *of_simulation(experiment, policies, tally)]))
+    for model in experiment.simulated_models:
+        for message in model.dynamics.warnings:
+            messages.append(_naming(as_message(message), model, experiment))
+    return said_once([*messages, *of_simulation(experiment, policies, performance)])
 
 
 def of_simulation(
-    experiment: Experiment, policies: Sequence[Policy], tally: Performance
-) -> list[str]:
-    """What the models' own warnings leave unsaid."""
-    found = []
-    for model, draws in zip(experiment.models, experiment.draws, strict=True):
-        dynamics = model.dynamics
-        if not len(draws):
-            continue
-        if dynamics.draws == 1:
-            found.append(
-                f"These risks rest on one fixed set of parameters ({model.name}), so they leave "
-                "out all uncertainty about them."
-            )
-        if not dynamics.density_dependent:
-            found.append(
-                f"{called(model.name, experiment.models)} has no density dependence: left alone it "
-                "only grows or declines, so its yields depend on the horizon and none is a "
-                "maximum sustainable yield."
-            )
-    capped = held_down(experiment, policies, tally).mean(axis=-1)
-    if capped.max() >= OFTEN:
-        found.append(
+    experiment: Experiment, policies: Sequence[Policy], performance: Performance
+) -> list[Message]:
+    """What the models' warnings leave unsaid."""
+    return said_once(
+        [
+            *_of_models(experiment),
+            *_of_performance(experiment, policies, performance),
+            *_of_rules(experiment, policies),
+        ]
+    )
+
+
+def _naming(message: Message, model: OperatingModel, experiment: Experiment) -> Message:
+    if len(experiment.models) == 1:
+        return message
+    return message.about(called(model.name, experiment.models))
+
+
+def _of_models(experiment: Experiment) -> Iterator[Message]:
+    for model in experiment.simulated_models:
+        name = called(model.name, experiment.models)
+        if model.dynamics.draws == 1:
+            yield warning(
+                "fixed-parameters",
+                "These risks rest on one fixed set of parameters, so they leave out all "
+                "uncertainty about them.",
+                Gravity.ASSUMED,
+            ).about(name)
+        if not model.dynamics.density_dependent:
+            yield warning(
+                "no-density-dependence",
+                "The model has no density dependence: left alone it only grows or declines, so "
+                "its yields depend on the horizon and none is a maximum sustainable yield.",
+            ).about(name)
+
+
+def _of_performance(
+    experiment: Experiment, policies: Sequence[Policy], performance: Performance
+) -> Iterator[Message]:
+    capped = held_down(experiment, policies, performance).mean(axis=-1)
+    if capped.max() >= _OFTEN:
+        yield warning(
+            "yield-follows-ceiling",
             f"Under {policies[capped.argmax()].called}, {percent(capped.max())} of the replicates "
             "grew far past any known population and were held at a ceiling. A yield that would "
-            "follow it is not shown: state the habitat's ceiling to see one."
+            "follow it is not shown: state the habitat's ceiling to see one.",
         )
-    few = tally.few_males.mean(axis=-1)
+    few = performance.few_males.mean(axis=-1)
     if (few > LAPSES).any():
-        found.append(
+        yield warning(
+            "too-few-males",
             f"Too few males: under {policies[few.argmax()].called}, {percent(few.max())} of the "
             f"seasons have {experiment.too_few_males}. Females may then go unbred, sooner than "
-            "the projection allows for."
+            "the projection allows for.",
+            Gravity.CONTRADICTED,
         )
+
+
+def _of_rules(experiment: Experiment, policies: Sequence[Policy]) -> Iterator[Message]:
     manager = experiment.manager
-    blind = [p.called for p in policies if reads_data(p, manager) and p.reads_estimate]
-    if blind and not experiment.estimator.scales:
-        found.append(
-            f"No count or index goes on, so {blind[0]} keeps acting on today's estimate, and is a "
-            "constant quota. Plan a survey to see what a count would allow."
+    estimating = [
+        policy for policy in policies if reads_data(policy, manager) and policy.reads_estimate
+    ]
+    if estimating and not experiment.estimator.calibrations:
+        yield warning(
+            "no-monitoring",
+            f"No count or index goes on, so {estimating[0].called} keeps acting on today's "
+            "estimate, and is a constant quota. Plan a survey to see what a count would allow.",
+            Gravity.IMPRECISE,
         )
-    if any(isinstance(policy, SuccessFeedback) for policy in policies) and not (
-        manager.filled_per_quota or manager.filled_per_young
-    ):
-        found.append(
+    success_informs = manager.filled_per_quota or manager.filled_per_young
+    if not success_informs and any(isinstance(policy, SuccessFeedback) for policy in policies):
+        yield warning(
+            "success-uninformative",
             "Trapping success says nothing of the population here until it is nearly gone, so "
-            "a rule that follows it is blind. Set filled_per_young or filled_per_quota."
+            "a rule that follows it is blind. Set filled_per_young or filled_per_quota.",
+            Gravity.ASSUMED,
         )
     if any(_uses_marten_coefficients(policy) for policy in policies):
-        found.append(
+        yield warning(
+            "marten-coefficients",
             "The feedback rule has the Bracebridge coefficients, which are numbers of martens in a "
-            "population of about 1,000. Give your own intercept and slope for another stock."
+            "population of about 1,000. Give your own intercept and slope for another stock.",
+            Gravity.ASSUMED,
         )
-    return found
 
 
 def _uses_marten_coefficients(policy: Policy) -> bool:

@@ -1,11 +1,12 @@
-"""A simulation's design, and the running summaries that are kept of it."""
+"""The design of a closed-loop simulation, and how its work is divided and run."""
 
+import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,56 +14,36 @@ from bayesharvest.cores import available_cores
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics
 from bayesharvest.maths import Array
-from bayesharvest.policy.evaluation.projection import Block, Year, scaled
+from bayesharvest.policy.evaluation.performance import ROUNDING, Performance, performance_of
+from bayesharvest.policy.evaluation.projection import Block, ProjectedSeason
 from bayesharvest.policy.operating.conditions import Environment, Manager
 from bayesharvest.policy.operating.models import OperatingModel, allocate
 from bayesharvest.policy.operating.observation import Survey
+from bayesharvest.policy.operating.population import scaled
 from bayesharvest.policy.procedure.estimator import Estimator
 from bayesharvest.policy.rules.classes import FEWEST_MALES
 from bayesharvest.policy.rules.custom import CustomRule
 from bayesharvest.policy.rules.standard import Policy, stack, stacking_key
 
-# Replicates get their random numbers in runs of this length, so changing it changes results.
-_RUN = 1000
+# Replicates get their random numbers in blocks of this size, so changing it changes results.
+_BLOCK_SIZE = 1000
 # The numbers in one working array. It fits the cache, and has no effect on results.
 CELLS = 32_000
 # With fewer, threads spend longer passing the lock between them than they save.
 _WORTH_A_THREAD = 8_000
 BATCHES = 50
+# The most replicate-years whose deviates are kept in memory.
 _MOST_DRAWN = 400_000
 _YEARS_TO_SETTLE = 500
-# An escapement held at exactly the threshold must not fall below it by rounding.
-ROUNDING = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Performance:
-    """What is kept of each policy and replicate. Every array is (policy, replicate)."""
+class _Task(NamedTuple):
+    """Some policies (``rows``) on one block of replicates (``columns``), with the block's draws."""
 
-    mean_yield: Array
-    yield_variance: Array
-    closed_share: Array
-    first_quota: Array
-    lowest: Array
-    final: Array
-    reached_ceiling: Array
-    #: The seasons that passed before the population first fell below the run's threshold.
-    years_above: Array
-    #: The share of seasons that began within the target range, if there is one.
-    within: Array
-    #: The mean yield over the later half of the years, which drawing a stock down does not raise.
-    late_yield: Array
-    #: The share of seasons with fewer males for each female than the least ratio.
-    few_males: Array
-    #: All the years' harvest over all their populations.
-    harvest_rate: Array
-
-    @classmethod
-    def join(cls, tallies: Sequence["Performance"]) -> "Performance":
-        return cls(*(np.concatenate([getattr(t, f.name) for t in tallies]) for f in fields(cls)))
-
-    def take(self, rows: Sequence[int]) -> "Performance":
-        return Performance(*(getattr(self, item.name)[list(rows)] for item in fields(self)))
+    rows: list[int]
+    columns: slice
+    block: Block
+    draws: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,17 +89,24 @@ class Experiment:
         return np.repeat(np.arange(len(self.models)), [len(draws) for draws in self.draws])
 
     @property
+    def simulated_models(self) -> list[OperatingModel]:
+        """The models with weight enough for at least one replicate."""
+        return [model for model, draws in zip(self.models, self.draws, strict=True) if len(draws)]
+
+    @property
     def has_sexes(self) -> bool:
         return all(model.dynamics.herd for model in self.models)
 
     @property
     def too_few_males(self) -> str:
-        """In words."""
+        """The sex ratio that counts as too few males, in words."""
         return f"under {self.males_per_female:g} males for each female {self.counted} the harvest"
 
     def by_replicate(self, values: Sequence[Array]) -> Array:
         """Each model's values by draw, as one array by replicate."""
-        return np.concatenate([v[draws] for v, draws in zip(values, self.draws, strict=True)])
+        return np.concatenate(
+            [by_draw[draws] for by_draw, draws in zip(values, self.draws, strict=True)]
+        )
 
     def levels(self, below: float | str) -> Array:
         """A threshold, which may be a percentage of K, as a population for each replicate."""
@@ -128,78 +116,89 @@ class Experiment:
         return self.by_replicate(capacities) * float(below[:-1]) / 100 * (1 - ROUNDING)
 
     def run(self, policies: Sequence[Policy], below: float | str) -> Performance:
-        shape = (len(policies), self.replicates)
-        kinds: dict[str, Any] = {"reached_ceiling": bool, "years_above": np.int32}
-        tally = Performance(
-            *(np.empty(shape, kinds.get(item.name, float)) for item in fields(Performance))
-        )
+        """Project every policy through every replicate, with ``below`` as the threshold of risk."""
+        performance = Performance.empty(len(policies), self.replicates)
         levels = self.levels(below)
 
-        def work(task: tuple[list[int], slice, Block, Array]) -> None:
-            rows, columns, block, draws = task
-            # NumPy's error state belongs to the thread. Overflow meets the ceiling.
+        def work(task: _Task) -> None:
+            # NumPy's error state belongs to the thread. The ceiling catches any overflow.
             with np.errstate(all="ignore"):
-                years = self._years(block, draws, [policies[row] for row in rows])
-                part = self._summarise(years, len(rows), levels[columns], block.ceiling)
-            for item in fields(Performance):
-                getattr(tally, item.name)[rows, columns] = getattr(part, item.name)
+                part = performance_of(
+                    self._seasons(task.block, task.draws, [policies[row] for row in task.rows]),
+                    shape=(len(task.rows), len(task.draws)),
+                    years=self.years,
+                    counted=self.counted,
+                    levels=levels[task.columns],
+                    ceiling=task.block.ceiling,
+                    target=self.target,
+                    males_per_female=self.males_per_female,
+                )
+            performance.put(task.rows, task.columns, part)
 
-        tasks = [
-            (rows, columns, block, draws)
-            for columns, block, draws in self._shared_blocks
-            for rows in _slabs(policies, _room(block.dynamics) // block.dynamics.start.size)
-        ]
-        # A procedure's many small steps hold Python's lock, so threads help only with classes.
-        light = self.manager.reads_data and not any(m.dynamics.classes for m in self.models)
-        workers = self.workers or (1 if light else min(available_cores(), 4))
-        alone = workers == 1 or any(isinstance(policy, CustomRule) for policy in policies)
-        shared = []
-        for task in tasks:
-            if alone or len(task[0]) * len(task[3]) < _WORTH_A_THREAD:
-                work(task)
-            else:
-                shared.append(task)
+        workers = self._threads(policies)
+        for_threads = []
+        for columns, block, draws in self._shared_blocks:
+            most = _cells_per_task(block.dynamics) // block.dynamics.start.size
+            for rows in _stackable_groups(policies, most):
+                task = _Task(rows, columns, block, draws)
+                if workers == 1 or len(rows) * len(draws) < _WORTH_A_THREAD:
+                    work(task)
+                else:
+                    for_threads.append(task)
         with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(work, shared))
-        return tally
+            list(pool.map(work, for_threads))
+        return performance
 
-    def paths(self, policy: Policy) -> Year:
+    def _threads(self, policies: Sequence[Policy]) -> int:
+        # A user's function need not be safe to call from several threads.
+        if any(isinstance(policy, CustomRule) for policy in policies):
+            return 1
+        if self.workers:
+            return self.workers
+        # A procedure's many small steps hold Python's lock, so threads help only with classes.
+        if self.manager.reads_data and not any(model.dynamics.classes for model in self.models):
+            return 1
+        return min(available_cores(), 4)
+
+    def paths(self, policy: Policy) -> ProjectedSeason:
         """Every year of one policy, each (replicate, year)."""
-        paths = np.empty((len(Year._fields), self.replicates, self.years))
+        paths = np.empty((len(ProjectedSeason._fields), self.replicates, self.years))
         with np.errstate(all="ignore"):
             for columns, block, draws in self._blocks():
-                for at, year in enumerate(self._years(block, draws, [policy])):
-                    for path, values in zip(paths, year, strict=True):
+                for at, season in enumerate(self._seasons(block, draws, [policy])):
+                    for path, values in zip(paths, season, strict=True):
                         path[columns, at] = np.ravel(values)
-        return Year(*paths)
+        return ProjectedSeason(*paths)
 
     def singly(self) -> Iterator[Block]:
-        """A block of its own for each replicate."""
+        """A separate block for each replicate."""
         for columns, block, draws in self._blocks():
             for at in range(len(draws)):
                 one, key = slice(at, at + 1), (*block.key, columns.start + at)
-                # What is left out here would take the whole fit along to a worker.
+                # ``detailed`` refers to the whole fit, which is too large to send to a worker.
                 dynamics = replace(block.dynamics.take(one), detailed=None)
                 yield replace(block, dynamics=dynamics, ceiling=block.ceiling[one], key=key)
 
     @cached_property
     def _shared_blocks(self) -> list[tuple[slice, Block, Array]]:
-        """Drawing the luck again for each group of policies would be a fifth of the work."""
-        years = self.years * (self.years * self.replicates <= _MOST_DRAWN)
+        """The blocks with their deviates drawn once, which saves a fifth of the work."""
+        if self.years * self.replicates > _MOST_DRAWN:
+            return list(self._blocks())
         return [
-            (columns, replace(block, drawn=list(islice(block.luck(), years))), draws)
+            (columns, replace(block, drawn=list(islice(block.deviates(), self.years))), draws)
             for columns, block, draws in self._blocks()
         ]
 
     def _blocks(self) -> Iterator[tuple[slice, Block, Array]]:
+        """Each block, with its place among the replicates and the draws that it uses."""
         done = 0
         for position, (model, draws) in enumerate(zip(self.models, self.draws, strict=True)):
             ceiling = model.ceiling(self.environment.ceiling)
             dynamics = replace(model.dynamics, start=self._start(model))
             if not isinstance(self.start, str) and self.environment.ceiling is None:
                 ceiling = ceiling * max(self.start / model.scale, 1.0)
-            for first in range(0, len(draws), _RUN):
-                some = draws[first : first + _RUN]
+            for first in range(0, len(draws), _BLOCK_SIZE):
+                some = draws[first : first + _BLOCK_SIZE]
                 key = (self.seed, self.repeat, position, first)
                 conditions = (self.manager, self.environment, ceiling[some], key, self.estimator)
                 block = Block(dynamics.take(some), *conditions)
@@ -207,6 +206,7 @@ class Experiment:
                 done += len(some)
 
     def _start(self, model: OperatingModel) -> Array:
+        """The state that each of a model's draws starts from."""
         if self.start == "current":
             return model.dynamics.start
         if isinstance(self.start, str):
@@ -226,65 +226,22 @@ class Experiment:
             )
         return capacity
 
-    def _years(self, block: Block, draws: Array, policies: Sequence[Policy]) -> Iterator[Year]:
+    def _seasons(
+        self, block: Block, draws: Array, policies: Sequence[Policy]
+    ) -> Iterator[ProjectedSeason]:
         policy, start = stack(policies), block.dynamics.start
         state: Array = np.broadcast_to(start, (len(policies), *start.shape))
         if self.start == "equilibrium":
             state = _equilibrium(block, draws, policy, state)
-        return (year for year, _ in islice(block.project(policy, state), self.years))
-
-    def _summarise(
-        self, years: Iterator[Year], rows: int, levels: Array, ceiling: Array
-    ) -> Performance:
-        shape = (rows, len(levels))
-        total, squares, highest, present = np.zeros((4, *shape))
-        closed, above, within, few = np.zeros((4, *shape), dtype=np.int16)
-        lowest = np.full(shape, np.inf)
-        for at, year in enumerate(years):
-            if at == 0:
-                first_quota = year.quota
-            if at == self.years // 2:
-                early = total.copy()
-            counted = year.escapement if self.counted == "after" else year.abundance
-            total += year.harvest
-            present += year.abundance
-            squares += year.harvest**2
-            closed += year.harvest <= 0
-            np.maximum(highest, year.abundance, out=highest)
-            np.minimum(lowest, counted, out=lowest)
-            above += lowest >= levels
-            ratio = year.males_per_female_left if self.counted == "after" else year.males_per_female
-            if np.ndim(ratio):
-                few += ratio < self.males_per_female
-            if self.target:
-                within += (self.target[0] <= year.abundance) & (year.abundance <= self.target[1])
-        mean = total / self.years
-        spread = squares - total * mean
-        # What is left of a constant harvest after this subtraction is rounding.
-        variance = np.where(spread > 1e-12 * squares, spread, 0.0) / max(self.years - 1, 1)
-        reached = highest >= ceiling * (1 - ROUNDING)
-        return Performance(
-            mean_yield=mean,
-            yield_variance=variance,
-            closed_share=closed / self.years,
-            first_quota=first_quota,
-            lowest=lowest,
-            final=counted,
-            reached_ceiling=reached,
-            years_above=above,
-            within=within / self.years,
-            few_males=few / self.years,
-            harvest_rate=total / np.maximum(present, 1e-300),
-            late_yield=(total - early) / (self.years - self.years // 2),
-        )
+        return (season for season, _ in islice(block.project(policy, state), self.years))
 
 
 def _equilibrium(block: Block, draws: Array, policy: Policy, capacity: Array) -> Array:
-    """Where median years bring each policy from carrying capacity; there, if it collapses."""
-    _, distinct, back = np.unique(draws, return_index=True, return_inverse=True)
+    """Each policy's equilibrium in median years, or carrying capacity if it collapses the stock."""
+    _, distinct, position_of = np.unique(draws, return_index=True, return_inverse=True)
     means = {name: (mean, 0.0) for name, (mean, _) in block.environment.normal.items()}
     exact: dict[str, Any] = {"sees": "population", "smoothing": None, "observation_cv": 0.0}
-    calm = replace(
+    median_years = replace(
         block,
         dynamics=block.dynamics.take(distinct),
         manager=replace(block.manager, filled_sd=0.0, **exact),
@@ -293,18 +250,18 @@ def _equilibrium(block: Block, draws: Array, policy: Policy, capacity: Array) ->
         drawn=(),
     )
     capacity = capacity[:, distinct]
-    year, state = next(islice(calm.project(policy, capacity), _YEARS_TO_SETTLE, None))
-    survives = year.escapement > 1e-3 * calm.dynamics.abundance(capacity)
+    season, state = next(islice(median_years.project(policy, capacity), _YEARS_TO_SETTLE, None))
+    survives = season.escapement > 1e-3 * median_years.dynamics.abundance(capacity)
     survives = survives.reshape(survives.shape + (1,) * (state.ndim - 2))
-    return np.where(survives, state, capacity)[:, back]
+    return np.where(survives, state, capacity)[:, position_of]
 
 
-def _room(dynamics: Dynamics) -> int:
-    """Most of a year's steps are on totals, so a state with classes may be larger."""
+def _cells_per_task(dynamics: Dynamics) -> int:
+    """The size of a task's state. One with classes may be larger, as most steps are on totals."""
     return CELLS * min(len(dynamics.classes) or 1, 6)
 
 
-def _slabs(policies: Sequence[Policy], most: int) -> list[list[int]]:
+def _stackable_groups(policies: Sequence[Policy], most: int) -> list[list[int]]:
     """Positions of policies that can be stacked, in nearly equal groups of at most ``most``."""
     groups: dict[Any, list[int]] = {}
     for position, policy in enumerate(policies):
@@ -312,5 +269,5 @@ def _slabs(policies: Sequence[Policy], most: int) -> list[list[int]]:
     return [
         part.tolist()
         for group in groups.values()
-        for part in np.array_split(group, -(-len(group) // max(most, 1)))
+        for part in np.array_split(group, math.ceil(len(group) / max(most, 1)))
     ]

@@ -1,4 +1,4 @@
-"""Averages over replicates, each with its Monte Carlo error."""
+"""Performance measures as averages over replicates, with their Monte Carlo errors."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -39,7 +39,9 @@ class Outcome(Estimate):
 
     def _words(self, estimate: float, lower: float, upper: float, error: float, bound: bool) -> str:
         if bound:
-            return f"under {number(100 * upper, 2)}%" if self.share else f"over {number(lower, 2)}"
+            if self.share:
+                return f"under {number(100 * upper, 2)}%"
+            return f"over {number(lower, 2)}"
         if not error > 0:
             return percent(estimate) if self.share else number(estimate)
         if self.share:

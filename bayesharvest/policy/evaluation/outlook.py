@@ -1,4 +1,4 @@
-"""What became of each policy."""
+"""Yield, risk and trajectories of each simulated policy."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -7,25 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesharvest.errors import InputError, require_choice, require_number, require_whole
+from bayesharvest.errors import require_choice, require_whole
 from bayesharvest.inference import Estimate
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Message
 from bayesharvest.policy.display import Displayed, Page
-from bayesharvest.policy.evaluation import caveats as cautions
-from bayesharvest.policy.evaluation.experiment import Experiment, Performance
+from bayesharvest.policy.evaluation import caveats, description, measures
+from bayesharvest.policy.evaluation.experiment import Experiment
 from bayesharvest.policy.evaluation.outcomes import (
     Outcome,
     frequency,
-    ratio,
-    standard_error,
     waiting_time,
-    with_error,
 )
-from bayesharvest.policy.evaluation.projection import reads_data
-from bayesharvest.policy.operating.models import called
+from bayesharvest.policy.evaluation.performance import Performance
+from bayesharvest.policy.evaluation.thresholds import read_threshold
 from bayesharvest.policy.rules.standard import Policy
-from bayesharvest.wording import percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,27 +31,19 @@ if TYPE_CHECKING:
 
 SET_BY_CEILING = "set by the ceiling"
 _CEILING_SHARE = 0.05
-
-
-def read_threshold(below: Any) -> float | str:
-    """A population above zero, or a percentage of carrying capacity such as ``"20%"``."""
-    if not isinstance(below, str):
-        return require_number("below", below, above=0)
-    text = below.strip()
-    try:
-        value = float(text.removesuffix("%"))
-    except ValueError:
-        raise InputError(
-            f"below must be a population, or a share of K such as 20%, not '{text}'."
-        ) from None
-    if not text.endswith("%"):
-        return require_number("below", value, above=0)
-    return f"{require_number('below, in percent,', value, above=0, at_most=100):g}%"
+_HEADINGS = {
+    "mean_yield": "Mean yield",
+    "yield_cv": "Yield CV",
+    "closed_years": "Closed years",
+    "risk": "Risk",
+    "persistence": "Persistence (years)",
+    "few_males": "Too few males",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outlook(Displayed):
-    """The outcomes of some policies under shared parameter draws and random numbers.
+    """The performance measures of some policies, under shared draws and random deviates.
 
     Only running summaries are stored. What needs more, such as risk by year at a new threshold,
     runs the same replicates again from the seed.
@@ -63,7 +52,7 @@ class Outlook(Displayed):
         experiment: The models, conditions and seed of the simulation.
         policies: The policies that were run.
         below: The threshold that tables and reports use, and that methods take by default.
-        tally: The running summaries of each policy's replicates.
+        tally: The performance statistics of each policy and replicate.
     """
 
     experiment: Experiment
@@ -87,11 +76,11 @@ class Outlook(Displayed):
 
     @property
     def converged(self) -> bool:
-        return cautions.converged(self.experiment)
+        return caveats.converged(self.experiment)
 
     @property
-    def warnings(self) -> list[str]:
-        return cautions.cautions(self.experiment, self.policies, self.tally)
+    def warnings(self) -> list[Message]:
+        return caveats.all_warnings(self.experiment, self.policies, self.tally)
 
     @cached_property
     def mean_yield(self) -> Outcome:
@@ -106,23 +95,12 @@ class Outlook(Displayed):
     @cached_property
     def yield_cv(self) -> Outcome:
         """The year-to-year SD of the harvest within a replicate, over the mean yield."""
-        variances, means = self.tally.yield_variance, self.tally.mean_yield
-        variance, mean = variances.mean(axis=-1), means.mean(axis=-1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            value = np.sqrt(variance) / mean if self.experiment.years > 1 else mean * np.nan
-            influence = variances / (2 * variance[:, None]) - means / mean[:, None]
-            error = value * standard_error(np.nan_to_num(influence), self.experiment.batches)
-        error = np.where(variance > 0, error, 0.0)
-        return with_error(value, error, self._coords, title="CV of yield from year to year")
+        return measures.yield_cv(self.tally, self.experiment, self._coords)
 
     @cached_property
     def closed_years(self) -> Outcome:
         """The share of years with no harvest, whether by the rule or for want of animals."""
-        shares = self.tally.closed_share
-        found = self._mean(shares, title="Share of years with no harvest", share=True)
-        ever = frequency(shares > 0, self.experiment.batches, self._coords, "")
-        upper = np.where(ever.bound, ever.upper, np.minimum(found.upper, 1.0))
-        return replace(found, upper=upper, bound=ever.bound)
+        return measures.closed_years(self.tally, self.experiment, self._coords)
 
     @cached_property
     def next_harvest(self) -> Estimate:
@@ -152,7 +130,7 @@ class Outlook(Displayed):
             statistic: ``"mean"`` or ``"median"``.
             stated: Whether a ceiling that the user stated counts too.
         """
-        held = cautions.held_down(self.experiment, self.policies, self.tally, stated=stated)
+        held = caveats.held_down(self.experiment, self.policies, self.tally, stated=stated)
         yields = self.tally.mean_yield
         if statistic == "mean":
             return (yields * held).sum(axis=-1) > _CEILING_SHARE * yields.sum(axis=-1)
@@ -199,14 +177,9 @@ class Outlook(Displayed):
                 the outlook's own.
         """
         below = self._threshold(below)
-        above, batches = self._years_above(below), self.experiment.batches
-        yearly = [frequency(above <= at, batches, {}, "") for at in range(len(self.years))]
-        parts: dict[str, Any] = {
-            name: np.stack([getattr(year, name) for year in yearly], axis=-1)
-            for name in ("estimate", "lower", "upper", "error", "bound")
-        }
         title = f"Risk of falling below {self.place(below)} by each year"
-        return Outcome(**parts, coords=self._coords | {"year": self.years}, title=title, share=True)
+        coords = self._coords | {"year": self.years}
+        return measures.risk_by_year(self._years_above(below), self.experiment, coords, title)
 
     def persistence(self, below: float | str | None = None) -> Outcome:
         """Years at risk for each fall below a threshold.
@@ -228,25 +201,10 @@ class Outlook(Displayed):
     def parameter_share(self) -> dict[str, Outcome]:
         """The share of the variance of ``"yield"`` and of the final ``"population"`` that comes
         from not knowing the parameters, the model and today's stock. The rest is environment.
-
-        Two runs that share their draws and nothing else have a covariance of Var(E[Y | draw]).
         """
-        known = len(self.experiment.models) == self.experiment.models[0].dynamics.draws == 1
-        repeat = replace(self.experiment, repeat=1)
-        again = self.tally if known else repeat.run(self.policies, self.below)
-        shares = {}
-        for name, kept in (("yield", "mean_yield"), ("population", "final")):
-            runs = np.stack([getattr(self.tally, kept), getattr(again, kept)])
-            varies = np.ptp(runs, axis=(0, 2)) > 1e-9 * runs.max(axis=(0, 2))
-            one, two = runs - runs.mean(axis=(0, 2), keepdims=True)
-            share, error = ratio(one * two, (one**2 + two**2) / 2, self.experiment.batches)
-            if known:
-                share, error = np.zeros((2, len(share)))
-            share, error = np.where(varies, [np.clip(share, 0, 1), error], np.nan)
-            title = f"Share of the variance of {name} that comes from parameters"
-            found = with_error(share, error, self._coords, title=title, share=True)
-            shares[name] = replace(found, upper=np.minimum(found.upper, 1.0))
-        return shares
+        return measures.parameter_shares(
+            self.tally, self.experiment, self.policies, self.below, self._coords
+        )
 
     def trajectories(self, policy: Policy | str | int = 0) -> "xr.Dataset":
         """One policy's ``abundance``, ``quota``, ``harvest`` and ``escapement``, year by year.
@@ -258,9 +216,9 @@ class Outlook(Displayed):
 
         paths = self.experiment.paths(self.policies[self.position(policy)])
         variables = {
-            name: (("replicate", "year"), v)
-            for name, v in paths._asdict().items()
-            if not np.isnan(v).all()
+            name: (("replicate", "year"), values)
+            for name, values in paths._asdict().items()
+            if not np.isnan(values).all()
         }
         return xr.Dataset(variables, {"year": self.years})
 
@@ -304,35 +262,12 @@ class Outlook(Displayed):
             years: The horizon, by default all the years that were simulated.
         """
         years = years or self.experiment.years
-        return f"falling below {self.place(below)} within {years} year{'s' * (years != 1)}"
+        horizon = "1 year" if years == 1 else f"{years} years"
+        return f"falling below {self.place(below)} within {horizon}"
 
     def assumptions(self) -> list[str]:
         """What was simulated, in sentences."""
-        experiment = self.experiment
-        models = ", ".join(
-            called(name, experiment.models)
-            + f" (weight {percent(weight)})" * (len(self.weights) > 1)
-            for name, weight in self.weights.items()
-        )
-        starts: dict[Any, str] = {
-            "current": "the present population",
-            "capacity": "carrying capacity",
-            "equilibrium": "each policy's equilibrium, or carrying capacity if it has none",
-        }
-        start = starts.get(experiment.start) or f"a population of {experiment.start:,g}"
-        survey, manager = experiment.survey, experiment.manager
-        mixed = not manager.reads_data and any(reads_data(p, manager) for p in self.policies)
-        losses = max(experiment.models, key=lambda model: model.weight).dynamics.losses
-        names = dict.fromkeys(n for model in experiment.models for n in model.dynamics.covariates)
-        return [
-            f"{experiment.replicates:,} replicates of {models}, over {experiment.years} years "
-            f"from {start}, with seed {experiment.seed}.",
-            experiment.manager.describe(0.0 if losses is None else np.median(losses.deaths()) - 1)
-            + (f" It is assumed that {survey.describe()} is made." if survey else "")
-            + " A plan or a rule of the table sees only the data." * mixed,
-            experiment.environment.describe(list(names)),
-            *[f"Too few males is {experiment.too_few_males}."] * experiment.has_sexes,
-        ]
+        return description.assumptions(self.experiment, self.policies)
 
     def outcomes(self, below: float | str | None = None) -> dict[str, Outcome]:
         """Every outcome that has a Monte Carlo error, by name.
@@ -341,13 +276,16 @@ class Outlook(Displayed):
             below: A population, or a share of carrying capacity such as ``"20%"``. Left out, it is
                 the outlook's own.
         """
-        return {
+        outcomes = {
             "mean_yield": self.mean_yield,
             "yield_cv": self.yield_cv,
             "closed_years": self.closed_years,
             "risk": self.risk(below),
             "persistence": self.persistence(below),
-        } | ({"few_males": self.few_males} if self.experiment.has_sexes else {})
+        }
+        if self.experiment.has_sexes:
+            outcomes["few_males"] = self.few_males
+        return outcomes
 
     def table(self, below: float | str | None = None) -> "pd.DataFrame":
         """One row for each policy. What was never seen is left empty, beside its bound.
@@ -400,23 +338,21 @@ class Outlook(Displayed):
         for at, row in enumerate(rows):
             series = replace(Estimate(*by_year.stacked()[:, at]), coords={"year": self.years})
             row["risk_by_year"] = series.to_json()
-            row["parameter_share"] = {k: v.at(at) for k, v in self.parameter_share.items()}
-        status = {"warnings": self.warnings, "converged": self.converged}
-        return self.design() | {"policies": rows} | status
+            row["parameter_share"] = {
+                name: share.at(at) for name, share in self.parameter_share.items()
+            }
+        warnings = self.warnings
+        return self.design() | {
+            "policies": rows,
+            "warnings": warnings,
+            "messages": Graded.of(warnings).to_json(),
+            "converged": self.converged,
+        }
 
     def page(self) -> Page:
-        headings: tuple[str, ...] = (
-            "Mean yield",
-            "Yield CV",
-            "Closed years",
-            "Risk",
-            "Persistence (years)",
-        )
-        headings += ("Too few males",) * self.experiment.has_sexes
-        columns = {"Policy": self.labels} | {
-            heading: outcome.text()
-            for heading, outcome in zip(headings, self.outcomes().values(), strict=True)
-        }
+        columns = {"Policy": self.labels}
+        for name, outcome in self.outcomes().items():
+            columns[_HEADINGS[name]] = outcome.text()
         columns["Mean yield"] = self.yield_text()
         if self.follows_ceiling(stated=True).any() or not self.bounded:
             columns["Median yield"] = self.yield_text("median")
@@ -434,10 +370,9 @@ class Outlook(Displayed):
     @property
     def bounded(self) -> bool:
         """Whether density dependence or a stated ceiling bounds every model that has weight."""
-        return self.experiment.environment.ceiling is not None or all(
-            model.dynamics.density_dependent or not len(draws)
-            for model, draws in zip(self.experiment.models, self.experiment.draws, strict=True)
-        )
+        if self.experiment.environment.ceiling is not None:
+            return True
+        return all(model.dynamics.density_dependent for model in self.experiment.simulated_models)
 
     @cached_property
     def _coords(self) -> dict[str, Any]:
@@ -451,12 +386,12 @@ class Outlook(Displayed):
         }
 
     def _mean(self, values: Array, **details: Any) -> Outcome:
-        error = standard_error(values, self.experiment.batches)
-        return with_error(values.mean(axis=-1), error, self._coords, **details)
+        return measures.mean_of(values, self.experiment, self._coords, **details)
 
     def _threshold(self, below: float | str | None) -> float | str:
         return self.below if below is None else read_threshold(below)
 
     def _years_above(self, below: float | str) -> Array:
-        tally = self.tally if below == self.below else self.experiment.run(self.policies, below)
-        return tally.years_above
+        if below == self.below:
+            return self.tally.years_above
+        return self.experiment.run(self.policies, below).years_above

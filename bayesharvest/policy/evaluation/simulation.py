@@ -1,19 +1,18 @@
-"""Posterior predictive simulation of harvest policies."""
+"""Management strategy evaluation: closed-loop simulation of policies on posterior draws."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
-from bayesharvest.policy.evaluation.caveats import require_suited
 from bayesharvest.policy.evaluation.experiment import Experiment
-from bayesharvest.policy.evaluation.outlook import Outlook, read_threshold
+from bayesharvest.policy.evaluation.outlook import Outlook
+from bayesharvest.policy.evaluation.requirements import require_suited
+from bayesharvest.policy.evaluation.thresholds import read_threshold, usual_threshold
 from bayesharvest.policy.operating.conditions import Environment, Manager, read_conditions
-from bayesharvest.policy.operating.models import Models, OperatingModel, candidates
+from bayesharvest.policy.operating.models import Models, OperatingModel, operating_models
 from bayesharvest.policy.operating.observation import Survey
-from bayesharvest.policy.procedure.estimator import estimator_for
+from bayesharvest.policy.procedure.calibration import estimator_for
 from bayesharvest.policy.procedure.parsing import Policies, parse_policies
 from bayesharvest.policy.procedure.references import with_references
 from bayesharvest.policy.rules.standard import Policy
@@ -43,6 +42,9 @@ def simulate(
 ) -> Outlook:
     """Project each policy through the same parameter draws and the same random years.
 
+    This is a management strategy evaluation. The fit is the operating model, ``manager`` adds
+    observation and implementation error, and the result holds the performance measures.
+
     Args:
         fit: A ``Fit``, ``Dynamics``, or ``{name: fit}`` to average over models.
         policies: Anything that ``parse_policies`` takes.
@@ -71,8 +73,8 @@ def simulate(
     design = read_design(
         years, replicates, seed, manager, environment, start, counted, workers, survey
     )
-    experiment = plan(candidates(fit, weights), design)
-    return run(experiment, chosen, threshold or _usual_threshold(experiment.models))
+    experiment = experiment_for(operating_models(fit, weights), design)
+    return run(experiment, chosen, threshold or usual_threshold(experiment.models))
 
 
 def read_design(
@@ -104,7 +106,8 @@ def read_design(
     require_choice("moment to count the population", counted, ("after", "before"))
     if survey is not None:
         survey = read_conditions(Survey, survey)
-        manager = Manager(sees="data") if manager is None else manager
+        if manager is None:
+            manager = Manager(sees="data")
     manager = read_conditions(Manager, manager)
     if survey and not manager.reads_data:
         raise InputError('A planned survey needs a manager who reads it: set sees to "data".')
@@ -121,10 +124,12 @@ def read_design(
     }
 
 
-def plan(
+def experiment_for(
     models: Sequence[OperatingModel], design: Mapping[str, Any], least: int = REPLICATES
 ) -> Experiment:
-    if survey := design["survey"]:
+    """The experiment for a checked ``design``. Its replicates default to ``least`` or more."""
+    survey = design["survey"]
+    if survey:
         models = [replace(model, dynamics=survey.added_to(model.dynamics)) for model in models]
     replicates = design["replicates"] or max(least, *(model.dynamics.draws for model in models))
     estimator = estimator_for(models, design["manager"], max(design.get("target") or [0.0]))
@@ -133,7 +138,11 @@ def plan(
     )
 
 
+plan = experiment_for  # Former name.
+
+
 def run(experiment: Experiment, policies: Sequence[Policy], below: float | str) -> Outlook:
+    """Simulate the policies, unless a model cannot serve one or the work is too large."""
     require_suited(experiment, policies)
     if len(policies) * experiment.replicates > _MOST_KEPT:
         raise InputError(
@@ -145,10 +154,3 @@ def run(experiment: Experiment, policies: Sequence[Policy], below: float | str) 
             f"policies × replicates × years may be {_MOST_STEPS:,} at most. Give fewer of any."
         )
     return Outlook(experiment, policies, below, experiment.run(policies, below))
-
-
-def _usual_threshold(models: Sequence[OperatingModel]) -> float:
-    """A fifth of carrying capacity, or of the present population where there is none."""
-    model = max(models, key=lambda model: model.weight)
-    typical = np.median(model.present if model.capacity is None else model.capacity)
-    return float(f"{0.2 * (typical or model.present.max()):.2g}")

@@ -1,4 +1,4 @@
-"""The conditions under which a rule must work: the manager's limits, and the environment."""
+"""The operating model's settings: observation, implementation and process error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
@@ -16,7 +16,10 @@ COVARIATE_SOURCES = ("draw", "replay", "mean")
 
 @dataclass(frozen=True, kw_only=True)
 class Manager:
-    """What the manager sees, and how far the kill differs from the quota. The default is perfect.
+    """Observation error and implementation error. By default there is neither.
+
+    Observation error is how far the manager's count is from the true population, and
+    implementation error is how far the kill is from the quota.
 
     The share of the quota Q that is caught is
     ``clip(filled + filled_per_quota·Q + filled_per_young·(share of young) + error, 0, 1)``.
@@ -109,33 +112,43 @@ class Manager:
         Args:
             lost: The animals lost for each one reported, where the fit knows of some.
         """
-        years = "a year" if self.delay == 1 else f"{self.delay} years"
-        when = f"as it was {years} before" if self.delay else "before each season"
+        return f"{self._describe_observation()} {self._describe_implementation(lost)}"
+
+    def _describe_observation(self) -> str:
+        if self.reads_data:
+            return "The manager sees only the data that each future makes."
+        if self.delay == 0:
+            when = "before each season"
+        elif self.delay == 1:
+            when = "as it was a year before"
+        else:
+            when = f"as it was {self.delay} years before"
         error = f"with a CV of {percent(self.observation_cv)}" if self.observation_cv else "exactly"
         parts = [f"The manager knows the population {when}, {error}"]
-        if self.reads_data:
-            parts = ["The manager sees only the data that each future makes"]
         if self.observation_bias != 1:
             parts.append(f"but for a factor of {self.observation_bias:g}")
-        if self.forecast != "none":
-            parts.append(f"and forecasts it {self.forecast.replace('-', ' the ')}")
-        terms = {
-            " × quota": self.filled_per_quota,
-            " × share of young": self.filled_per_young,
-        }
-        line = "".join(f" {slope:+g}{name}" for name, slope in terms.items() if slope)
-        spread = f" (SD {self.filled_sd:g})" if self.filled_sd else ""
+        if self.forecast == "with-covariates":
+            parts.append("and forecasts it with the covariates")
+        elif self.forecast == "without-covariates":
+            parts.append("and forecasts it without the covariates")
+        return f"{', '.join(parts)}."
+
+    def _describe_implementation(self, lost: float) -> str:
+        share = f"{self.filled:g}"
+        if self.filled_per_quota:
+            share += f" {self.filled_per_quota:+g} × quota"
+        if self.filled_per_young:
+            share += f" {self.filled_per_young:+g} × share of young"
+        if self.filled_sd:
+            share += f" (SD {self.filled_sd:g})"
         lost = max(lost, self.unreported)
-        unreported = f"{lost:.3g} more die for each one" if lost else "every kill is"
-        return (
-            f"{', '.join(parts)}. The share of the quota that is caught is "
-            f"{self.filled:g}{line}{spread}, and {unreported} reported."
-        )
+        losses = f"{lost:.3g} more die for each one reported" if lost else "every kill is reported"
+        return f"The share of the quota that is caught is {share}, and {losses}."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Environment:
-    """How the years differ from each other. The default is what the model was fitted with.
+    """Process error: how the years differ. The default is what the model was fitted with.
 
     Args:
         noise: A multiple of the model's own noise. 0 makes every year the median year.
@@ -177,22 +190,26 @@ class Environment:
             covariates: The names of the model's covariates.
         """
         size = "as in the model" if self.noise == 1 else f"{self.noise:g} times the model's"
-        memory = f"with autocorrelation {self.autocorrelation:g}"
-        parts = [f"Environmental noise is {size}", memory if self.autocorrelation else ""]
-        parts.append("with demographic noise added" if self.demographic else "")
-        parts.append(f"under a ceiling of {number(self.ceiling)}" if self.ceiling else "")
+        noise = [f"Environmental noise is {size}"]
+        if self.autocorrelation:
+            noise.append(f"with autocorrelation {self.autocorrelation:g}")
+        if self.demographic:
+            noise.append("with demographic noise added")
+        if self.ceiling:
+            noise.append(f"under a ceiling of {number(self.ceiling)}")
         how = {
             "draw": "drawn from its recorded years",
             "replay": "replayed in its recorded order",
             "mean": "held at its mean",
         }[self.covariates]
-        sources = [
-            "{} is normal with mean {:g} and SD {:.3g}".format(name, *self.normal[name])
-            if name in self.normal
-            else f"{name} is {how}"
-            for name in covariates
-        ]
-        return "; ".join([", ".join(filter(None, parts)), *sources]) + "."
+        clauses = [", ".join(noise)]
+        for name in covariates:
+            if name in self.normal:
+                mean, sd = self.normal[name]
+                clauses.append(f"{name} is normal with mean {mean:g} and SD {sd:.3g}")
+            else:
+                clauses.append(f"{name} is {how}")
+        return "; ".join(clauses) + "."
 
 
 Conditions = TypeVar("Conditions", bound=Any)
@@ -205,9 +222,11 @@ def read_conditions(kind: type[Conditions], given: Any) -> Conditions:
     what = kind.__name__.lower()
     if not isinstance(given, Mapping | None):
         raise InputError(f"{what} must be a {kind.__name__} or a mapping, not {given!r}.")
-    for name in given or {}:
+    settings = given or {}
+    for name in settings:
         require_choice(f"setting of the {what}", name, [item.name for item in fields(kind)])
     for item in fields(kind):
-        if item.default is item.default_factory is MISSING and item.name not in (given or {}):
+        required = item.default is MISSING and item.default_factory is MISSING
+        if required and item.name not in settings:
             raise InputError(f"The {what} needs its {item.name}.")
-    return kind(**(given or {}))
+    return kind(**settings)

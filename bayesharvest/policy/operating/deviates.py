@@ -15,16 +15,20 @@ _EXACT_POISSON_BELOW = 50
 
 @dataclass(frozen=True)
 class Deviates:
-    """One year's chance events, each with the replicate as its first axis."""
+    """One year's random deviates, with the replicate as their first axis."""
 
+    #: Process error, as standard scores.
     noise: Array
     covariates: Array
-    #: The manager's count as a multiple of the truth.
+    #: Observation error: the manager's count as a multiple of the truth.
     count: Array | float
+    #: Implementation error in the share of the quota that is caught.
     fill: Array | float
+    #: Standard scores for demographic noise, by class.
     demography: Array | None
-    #: The dead for each animal reported, and the multiple of the usual catchability.
+    #: The dead for each animal reported.
     deaths: Array | float
+    #: Catchability, as a multiple of its usual value.
     shock: Array | float
 
 
@@ -44,12 +48,12 @@ def usual_covariates(dynamics: Dynamics, environment: Environment) -> Array:
     return np.tile(np.array(means, dtype=float), (dynamics.draws, 1))
 
 
-def years_of_luck(
+def yearly_deviates(
     dynamics: Dynamics, manager: Manager, environment: Environment, key: tuple[int, ...]
 ) -> Iterator[Deviates]:
-    """Each year's luck, for ever.
+    """Each year's deviates, without end.
 
-    Each kind of chance has its own stream, so that turning one on leaves the others as they were.
+    Each source of error has a separate stream, so turning one on leaves the others as they were.
     """
     weather, records, counts, fills, births, losses, efforts = np.random.default_rng(key).spawn(7)
     size, catchability = dynamics.draws, dynamics.catchability
@@ -68,7 +72,7 @@ def years_of_luck(
             demography = births.standard_normal((size, len(dynamics.classes) or 1))
         deaths: Array | float = 1 + manager.unreported
         if dynamics.losses:
-            score = bool(environment.noise) * losses.standard_normal(size)
+            score = losses.standard_normal(size) if environment.noise else np.zeros(size)
             deaths = dynamics.losses.deaths(score, manager.unreported)
         yield Deviates(noise, covariates, count, fill, demography, deaths, next(shocks))
 
@@ -76,19 +80,22 @@ def years_of_luck(
 def _covariates(
     dynamics: Dynamics, environment: Environment, rng: np.random.Generator
 ) -> Iterator[Array]:
+    """Each year's covariates, (draw, covariate). A gap is filled from another recorded year."""
     size, year = dynamics.draws, 0
     usual = usual_covariates(dynamics, environment)
     while True:
         values = usual.copy()
-        # One pick serves every covariate, which keeps the correlations between them.
-        pick = rng.random(size)
+        # One position in the record serves every covariate, which keeps their correlations.
+        position = rng.random(size)
         for column, (name, given) in enumerate(dynamics.covariates.items()):
             series = np.asarray(given, dtype=float)
             if name in environment.normal:
                 values[:, column] += environment.normal[name][1] * rng.standard_normal(size)
             elif environment.covariates != "mean":
-                drawn = (pick * len(series)).astype(int)
-                value = series[drawn if environment.covariates == "draw" else year % len(series)]
+                if environment.covariates == "draw":
+                    value = series[(position * len(series)).astype(int)]
+                else:
+                    value = series[year % len(series)]
                 stand_in = rng.choice(series[np.isfinite(series)], size)
                 values[:, column] = np.where(np.isfinite(value), value, stand_in)
         yield values
@@ -96,7 +103,7 @@ def _covariates(
 
 
 def poisson_quantile(mean: Array, score: Array) -> Array:
-    """The Poisson count at a standard normal score, so that policies can share their luck.
+    """The Poisson count at a standard normal score, so that policies can share their deviates.
 
     Exact for small means. For large ones, the Cornish–Fisher expansion is within one animal.
     """
@@ -107,13 +114,13 @@ def poisson_quantile(mean: Array, score: Array) -> Array:
     if small.any():
         rate, level = mean[small], np.broadcast_to(ndtr(score), mean.shape)[small]
         mass = np.exp(-rate)
-        total, found = mass.copy(), np.zeros_like(rate)
+        total, quantile = mass.copy(), np.zeros_like(rate)
         for k in range(1, 3 * _EXACT_POISSON_BELOW):
             short = total < level
             if not short.any():
                 break
-            found += short
+            quantile += short
             mass *= rate / k
             total += mass
-        count[small] = found
+        count[small] = quantile
     return count

@@ -1,4 +1,4 @@
-"""From fits to what is simulated: which models, with what weights and within what bounds."""
+"""Operating models: the fits that stand for the truth in a simulation, and their weights."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.inference import Dynamics, Fit
-from bayesharvest.maths import Array
+from bayesharvest.maths import Array, Value
 from bayesharvest.wording import unambiguous
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _CEILING_OVER_START = 1e30
 
 @dataclass(frozen=True, eq=False)
 class OperatingModel:
-    """One model of the population, and its weight among the others."""
+    """One account of the true population's dynamics, and its weight among the others."""
 
     name: str
     dynamics: Dynamics
@@ -34,6 +34,7 @@ class OperatingModel:
 
     @property
     def present(self) -> Array:
+        """Today's population in each draw."""
         return self.dynamics.abundance(self.dynamics.start)
 
     @property
@@ -48,8 +49,10 @@ class OperatingModel:
     @property
     def known_capacity(self) -> float:
         """The median K, or 0 where there is none or it is only a ceiling."""
-        capacity = 0.0 if self.capacity is None else float(np.median(self.capacity))
-        return capacity * bool(capacity < np.min(self.dynamics.parameters.get("ceiling", np.inf)))
+        if self.capacity is None:
+            return 0.0
+        capacity = float(np.median(self.capacity))
+        return capacity if capacity < np.min(self._fitted_ceiling) else 0.0
 
     @property
     def scale(self) -> float:
@@ -59,19 +62,23 @@ class OperatingModel:
 
     def ceiling(self, given: float | None) -> Array:
         """The largest population that each draw may reach."""
-        own = self.dynamics.parameters.get("ceiling", np.inf)
         if given is not None:
-            return np.minimum(np.full(self.dynamics.draws, float(given)), own)
+            return np.minimum(np.full(self.dynamics.draws, float(given)), self._fitted_ceiling)
         bounded = self.dynamics.density_dependent and "K" in self.dynamics.parameters
         factor = _CEILING_OVER_CAPACITY if bounded else _CEILING_OVER_START
-        return np.minimum(factor * np.maximum(self.present, self.scale), own)
+        return np.minimum(factor * np.maximum(self.present, self.scale), self._fitted_ceiling)
 
     def has_stated_ceiling(self, given: float | None) -> bool:
         """Whether the ceiling that binds is one that the user gave."""
-        own = np.min(self.dynamics.parameters.get("ceiling", np.inf))
-        return self.dynamics.ceiling_stated or (given is not None and given <= own)
+        if self.dynamics.ceiling_stated:
+            return True
+        return given is not None and given <= np.min(self._fitted_ceiling)
 
-    def known(self) -> dict[str, Array]:
+    @property
+    def _fitted_ceiling(self) -> Value:
+        return self.dynamics.parameters.get("ceiling", np.inf)
+
+    def uncertain_quantities(self) -> dict[str, Array]:
         """Every single quantity that varies between draws, by name."""
         values = {"abundance": self.present, **self.dynamics.parameters}
         if self.fit is not None and self.fit.method == "bayes":
@@ -83,8 +90,10 @@ class OperatingModel:
             if np.shape(value) == (self.dynamics.draws,) and (value != value[0]).any()
         }
 
+    known = uncertain_quantities  # Former name.
 
-def candidates(models: Models, weights: Mapping[str, float] | None) -> list[OperatingModel]:
+
+def operating_models(models: Models, weights: Mapping[str, float] | None) -> list[OperatingModel]:
     """The models with weights that sum to one: as given, or else by stacking."""
     if not isinstance(models, Mapping):
         if weights is not None:
@@ -93,11 +102,16 @@ def candidates(models: Models, weights: Mapping[str, float] | None) -> list[Oper
         return [OperatingModel(dynamics.label, dynamics, 1.0, _fit(models))]
     if not models:
         raise InputError("Give at least one fit.")
-    found = {name: _dynamics(model) for name, model in models.items()}
+    by_name = {name: _dynamics(model) for name, model in models.items()}
     if weights is None:
         weights = dict.fromkeys(models, 1.0) if len(models) == 1 else stacked(models).weights
     shares = read_weights(weights, list(models))
-    return [OperatingModel(name, found[name], shares[name], _fit(models[name])) for name in models]
+    return [
+        OperatingModel(name, by_name[name], shares[name], _fit(models[name])) for name in models
+    ]
+
+
+candidates = operating_models  # Former name.
 
 
 def called(name: str, models: Sequence[OperatingModel]) -> str:
@@ -111,7 +125,8 @@ def read_weights(weights: Mapping[str, float], names: list[str]) -> dict[str, fl
     for name, weight in weights.items():
         require_choice("model", name, names)
         require_number(f"The weight of {name}", weight, at_least=0)
-    if missing := [name for name in names if name not in weights]:
+    missing = [name for name in names if name not in weights]
+    if missing:
         raise InputError(f"No weight is given for {', '.join(missing)}.")
     total = require_number("The sum of the weights", sum(weights.values()), above=0)
     return {name: float(weights[name]) / total for name in names}
@@ -141,6 +156,7 @@ def _dynamics(model: Any) -> Dynamics:
 
 
 def stacked(models: Mapping[str, Any]) -> "Comparison":
+    """The comparison of the fits, which gives their stacking weights."""
     if not all(isinstance(fit, Fit) and fit.method == "bayes" for fit in models.values()):
         raise InputError("Stacking weights need Bayesian fits. Give the weights yourself.")
     from bayesharvest.checks import compare

@@ -1,4 +1,4 @@
-"""The data that a simulated future gives its manager, from its own draw's observation model."""
+"""The observation model: the data, with their errors, that a future gives its manager."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -38,12 +38,13 @@ class Survey:
         return f"a survey with a CV of {percent(self.cv)} every {often}"
 
     def added_to(self, dynamics: Dynamics) -> Dynamics:
-        """With this survey, in the place of any that the auxiliary table holds.
+        """``dynamics`` with this survey, in the place of any that the auxiliary table holds.
 
         Args:
             dynamics: What a fit projects.
         """
-        monitoring, sd = dynamics.monitoring or Monitoring(), float(np.sqrt(np.log1p(self.cv**2)))
+        monitoring = dynamics.monitoring or Monitoring()
+        sd = float(np.sqrt(np.log1p(self.cv**2)))
         # Without a table to go beside, the survey is the table.
         name = SURVEY if monitoring.record else "abundance"
         if monitoring.kind == "catch" and monitoring.record and name in monitoring.record.columns:
@@ -51,30 +52,38 @@ class Survey:
                 f"{monitoring.record.source} has an index named '{name}', which is the planned "
                 "survey's name. Rename that column, and fit again."
             )
-        if any(own.name == name and (own.after or own.counts) for own in monitoring.gauges):
+        if any(
+            fitted.name == name and (fitted.after or fitted.counts) for fitted in monitoring.gauges
+        ):
             raise InputError(
                 "A planned survey is an unbiased one before the season, and cannot continue the "
                 "fit's own 'abundance', which follows the hunt or misses animals."
             )
-        gauge = SurveyModel(name=name, sd=sd, stated=sd, level=-(sd**2) / 2, every=self.every)
-        if monitoring.record and name in monitoring.record.columns:
-            made = np.isfinite(monitoring.record.columns[name][-1])
-            gauge = replace(gauge, due=self.every * int(made))
-        gauges = (*(own for own in monitoring.gauges if own.name != name), gauge)
-        return replace(dynamics, monitoring=replace(monitoring, gauges=gauges))
+        planned = SurveyModel(name=name, sd=sd, stated=sd, level=-(sd**2) / 2, every=self.every)
+        record = monitoring.record
+        if record and name in record.columns and np.isfinite(record.columns[name][-1]):
+            # The first season has been surveyed already.
+            planned = replace(planned, due=self.every)
+        others = [fitted for fitted in monitoring.gauges if fitted.name != name]
+        return replace(dynamics, monitoring=replace(monitoring, gauges=(*others, planned)))
 
 
 def series_of(dynamics: Dynamics) -> set[str]:
-    """What its futures can record beside the harvest."""
+    """The names of the series that a model's futures can record beside the harvest."""
     monitoring = dynamics.monitoring or Monitoring()
-    names = {gauge.name for gauge in monitoring.gauges}
+    names = {survey.name for survey in monitoring.gauges}
     # A matrix has its classes, and its harvest is taken to be classed without error.
-    aged = monitoring.ageing or (dynamics.young_share and monitoring.record is None)
-    return names | ({YOUNG} if aged else set())
+    if monitoring.ageing or (dynamics.young_share and monitoring.record is None):
+        names.add(YOUNG)
+    return names
 
 
 class ObservationModel:
-    """Makes the ``wanted`` series, or with None all of them. Each has its own random numbers."""
+    """Turns the true state of each future into data, with that draw's observation error.
+
+    It makes the ``wanted`` series, or with None all of them. Each series has a separate random
+    stream, so that leaving one out does not change the others.
+    """
 
     def __init__(
         self, dynamics: Dynamics, key: tuple[int, ...], wanted: Collection[str] | None
@@ -82,15 +91,15 @@ class ObservationModel:
         self.dynamics, self.monitoring = dynamics, dynamics.monitoring or Monitoring()
         self.wanted = series_of(dynamics) | {"effort"} if wanted is None else set(wanted)
         self.rng, *streams = np.random.default_rng([*key, 1]).spawn(1 + len(self.monitoring.gauges))
-        self.gauges = [
-            (gauge, rng)
-            for gauge, rng in zip(self.monitoring.gauges, streams, strict=True)
-            if gauge.name in self.wanted - {PER_EFFORT}
+        self.surveys = [
+            (survey, rng)
+            for survey, rng in zip(self.monitoring.gauges, streams, strict=True)
+            if survey.name in self.wanted - {PER_EFFORT}
         ]
         self.escapement = self.monitoring.ageing.escapement if self.monitoring.ageing else np.nan
 
     def before(self, season: int, abundance: Array, state: Array) -> dict[str, Value]:
-        """The counts and indices that are due."""
+        """The counts and indices that are due before the season."""
         return self._read(season, abundance, state)
 
     def after(
@@ -100,27 +109,31 @@ class ObservationModel:
         left: Array | None,
         kill: Array,
         harvest: Array,
-        luck: Deviates,
+        deviates: Deviates,
     ) -> dict[str, Value]:
         """What the season itself gives: its harvest, effort and ages, and any later survey."""
-        found, catchability = {"harvest": harvest}, self.dynamics.catchability
+        readings: dict[str, Value] = {"harvest": harvest}
+        catchability = self.dynamics.catchability
         abundance = self.dynamics.abundance(state)
-        if any(gauge.after for gauge, _ in self.gauges):
-            found |= self._read(season, np.maximum(abundance - kill, 0), left, after=True)
+        if any(survey.after for survey, _ in self.surveys):
+            readings |= self._read(season, np.maximum(abundance - kill, 0), left, after=True)
         for name, value in self._read(season, abundance, state, needs_harvest=True).items():
-            found[name] = np.where(harvest > 0, value, np.nan)
-        for gauge, rng in self.gauges:
-            if gauge.later and gauge.is_due(season):
-                seen = gauge.later(self.dynamics.parameters, state, kill)
-                value = gauge.reading(seen, season + 1, rng.standard_normal(self.dynamics.draws))
-                found[gauge.name] = np.where(gauge.needs_harvest & (harvest <= 0), np.nan, value)
+            readings[name] = np.where(harvest > 0, value, np.nan)
+        for survey, rng in self.surveys:
+            if survey.later and survey.is_due(season):
+                seen = survey.later(self.dynamics.parameters, state, kill)
+                value = survey.reading(seen, season + 1, rng.standard_normal(self.dynamics.draws))
+                readings[survey.name] = np.where(
+                    survey.needs_harvest & (harvest <= 0), np.nan, value
+                )
         if catchability and catchability.measured and self.wanted & {"effort", PER_EFFORT}:
-            rate = np.minimum((kill if catchability.saturates else harvest) / abundance, 0.999)
-            found["effort"] = catchability.effort(rate, abundance, season + 1, luck.shock)
-            found[PER_EFFORT] = harvest / found["effort"]
+            taken = kill if catchability.saturates else harvest
+            rate = np.minimum(taken / abundance, 0.999)
+            readings["effort"] = catchability.effort(rate, abundance, season + 1, deviates.shock)
+            readings[PER_EFFORT] = harvest / readings["effort"]
         if YOUNG in self.wanted:
-            found[YOUNG] = self._young_share(state, kill, harvest)
-        return found
+            readings[YOUNG] = self._young_share(state, kill, harvest)
+        return readings
 
     def _read(
         self,
@@ -131,18 +144,20 @@ class ObservationModel:
         needs_harvest: bool = False,
         after: bool = False,
     ) -> dict[str, Value]:
+        """The surveys that are due, of those with this timing and this need of a harvest."""
         size = self.dynamics.draws
         return {
-            gauge.name: gauge.reading(
-                gauge.measure(abundance, state), season + 1, rng.standard_normal(size)
+            survey.name: survey.reading(
+                survey.measure(abundance, state), season + 1, rng.standard_normal(size)
             )
-            for gauge, rng in self.gauges
-            if gauge.is_due(season)
-            and (gauge.needs_harvest, gauge.after) == (needs_harvest, after)
-            and not gauge.later
+            for survey, rng in self.surveys
+            if survey.is_due(season)
+            and (survey.needs_harvest, survey.after) == (needs_harvest, after)
+            and not survey.later
         }
 
     def _young_share(self, state: Array, kill: Array, harvest: Array) -> Array:
+        """The share of young in the aged sample of the harvest."""
         dynamics, ageing = self.dynamics, self.monitoring.ageing
         if dynamics.young_share is not None:
             share = dynamics.young_share(dynamics.parameters, state, kill)

@@ -1,4 +1,4 @@
-"""How a procedure turns a table into an estimate of the population."""
+"""The management procedure's estimator, which turns a table into a population estimate."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,21 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.inference.projection.monitoring import Monitoring, SurveyModel
-from bayesharvest.maths import Array, Value
-from bayesharvest.policy.operating.conditions import Manager
-from bayesharvest.policy.operating.models import OperatingModel
+from bayesharvest.maths import Value
+from bayesharvest.policy.rules.standard import Policy
 from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, RATIO, SURVEY
 from bayesharvest.wording import number
 
-# No estimate is taken as more than this multiple of the largest population that the fit found,
-# or than K if that is larger and within the second multiple.
-_BEYOND_RECORD, _FARTHEST = 1.25, 4.0
-# However noisy the counts, an older year keeps no more of its weight than this, or a procedure
-# would be slow to see a decline that its own quota caused.
-_LONGEST_MEMORY = 0.6
-_LEAST_SD = 0.02
+#: The weight of a year's sex ratio, relative to the year after it.
 RATIO_MEMORY = 0.5
 _CALLED = {PER_EFFORT: "catch per effort", SURVEY: "the survey's abundance"}
 
@@ -33,6 +25,7 @@ class IndexCalibration:
     factor: float
     exponent: float
     creep: float
+    #: The precision of its log, which is its weight in the estimate.
     weight: float
     #: The years between its values when the procedure was tested.
     every: int
@@ -40,6 +33,7 @@ class IndexCalibration:
     after: bool = False
 
     def population(self, value: Value, years: int) -> Value:
+        """The population that ``value`` stands for, ``years`` after the fit's last season."""
         factor = self.factor * np.exp(-self.creep * years * self.exponent)
         return factor * (value if self.exponent == 1 else value**self.exponent)
 
@@ -47,7 +41,8 @@ class IndexCalibration:
         words = _CALLED.get(self.name, f"'{self.name}'")
         if self.creep:
             words = f"({words} ÷ exp({self.creep:g} × years since {last_year}))"
-        words += f"^{self.exponent:g}" if self.exponent != 1 else ""
+        if self.exponent != 1:
+            words += f"^{self.exponent:g}"
         return words if self.factor == 1 else f"{self.factor:,.10g} × {words}"
 
 
@@ -58,11 +53,12 @@ class SexComposition:
     #: By split: that class's share in recent years, and its share of the last harvest.
     present: Mapping[str, float]
     taken: Mapping[str, float]
-    #: Turns a surveyed ratio of males to females into a multiple of those years', if one goes on.
+    #: Turns a surveyed ratio of males to females into a multiple of that in recent years.
+    #: None if no such survey goes on.
     ratio: IndexCalibration | None = None
 
     def share(self, split: str, multiple: Value) -> Value:
-        """With ``multiple`` times the odds of those years."""
+        """The males' share, if the odds of a male are ``multiple`` times those of recent years."""
         odds = self.present[split] / (1 - self.present[split]) * multiple
         return odds / (1 + odds)
 
@@ -83,7 +79,7 @@ class Estimator:
     Its numbers are fixed when the advice is given, so an error of scale in them lasts.
     """
 
-    scales: Sequence[IndexCalibration]
+    calibrations: Sequence[IndexCalibration]
     #: The weight of a year, relative to the year after it.
     memory: float
     #: No estimate is larger, so that no quota leans on growth far beyond the record.
@@ -92,6 +88,7 @@ class Estimator:
     start: float
     start_weight: float
     first_year: int
+    #: Whether a season's survey is known before its quota is set.
     in_hand: bool
     last_quota: float | None
     #: Whether the harvest is in whole animals, so that quotas are too.
@@ -102,25 +99,47 @@ class Estimator:
     reading: Mapping[str, Any] = field(default_factory=dict)
     #: The surveys that the auxiliary table dates in the year after their season.
     late: Sequence[str] = ()
-    makeup: SexComposition | None = None
+    composition: SexComposition | None = None
+
+    @property
+    def scales(self) -> Sequence[IndexCalibration]:  # Former name.
+        return self.calibrations
+
+    def sex_ratio_for(self, rule: Policy) -> IndexCalibration | None:
+        """The surveyed sex ratio, if there is one and the control rule uses it."""
+        if rule.reads_estimate and rule.split and self.composition:
+            return self.composition.ratio
+        return None
+
+    def series_for(self, rule: Policy) -> set[str]:
+        """The names of the series that the control rule's estimate is made from."""
+        if not rule.reads_estimate:
+            return set()
+        names = {calibration.name for calibration in self.calibrations}
+        sex_ratio = self.sex_ratio_for(rule)
+        if sex_ratio:
+            names.add(sex_ratio.name)
+        return names
 
     def describe(self) -> str:
         """The estimate, in a sentence."""
-        if not self.scales:
+        if not self.calibrations:
             return f"Nothing is counted, so the population is always taken as {self.start:,.10g}."
-        total = sum(scale.weight for scale in self.scales)
-        parts = [
-            scale.describe(self.first_year - 1)
-            + f" (weight {number(scale.weight / total)})" * (len(self.scales) > 1)
-            for scale in self.scales
-        ]
+        total = sum(calibration.weight for calibration in self.calibrations)
+        parts = []
+        for calibration in self.calibrations:
+            part = calibration.describe(self.first_year - 1)
+            if len(self.calibrations) > 1:
+                part += f" (weight {number(calibration.weight / total)})"
+            parts.append(part)
         newest = "that season" if self.in_hand else "the season before"
-        years = (
-            f"averaged over the years up to {newest}, each with {self.memory:g} of the weight of "
-            "the year after it"
-            if self.memory
-            else f"from the newest value up to {newest}"
-        )
+        if self.memory:
+            years = (
+                f"averaged over the years up to {newest}, each with {self.memory:g} of the weight "
+                "of the year after it"
+            )
+        else:
+            years = f"from the newest value up to {newest}"
         if self.start_weight:
             years += (
                 f", starting from {self.start:,.10g} in {self.first_year} with a weight of "
@@ -130,87 +149,3 @@ class Estimator:
             f"Each season, estimate the population as {' and '.join(parts)}, {years}, and as at "
             f"most {self.most:,.10g}."
         )
-
-
-def estimator_for(
-    models: Sequence[OperatingModel], manager: Manager, aim: float = 0.0
-) -> Estimator:
-    """From the posterior medians of the model with most weight, and the series that all have.
-
-    ``aim`` is a population that the estimate must be able to reach.
-    """
-    lead = max(models, key=lambda model: model.weight)
-    each = [model.dynamics.monitoring or Monitoring() for model in models]
-    own = lead.dynamics.monitoring or Monitoring()
-    gauges = [
-        gauge
-        for gauge in own.gauges
-        if all(gauge.name in [other.name for other in watch.gauges] for watch in each)
-    ]
-    scales = [_scale(gauge) for gauge in gauges if gauge.per is None]
-    ratio = next((_scale(gauge) for gauge in gauges if gauge.name == RATIO), None)
-    herd = lead.dynamics.herd
-    columns = own.record.columns if own.record else {}
-    has_past = any(np.isfinite(columns.get(scale.name, np.nan)).any() for scale in scales)
-    present = float(np.median(lead.present))
-    doubt = np.diff(np.log(np.quantile(lead.present, [0.16, 0.84]).clip(1e-300))).item() / 2
-    largest = max(own.peak, present)
-    most = max(_BEYOND_RECORD * max(largest, aim), min(lead.known_capacity, _FARTHEST * largest))
-    memory = manager.smoothing
-    if memory is None:
-        names = [scale.name for scale in scales]
-        memory = max(
-            _memory(
-                watch.volatility, sum(_scale(g).weight for g in watch.gauges if g.name in names)
-            )
-            for watch in each
-        )
-    last_quota = lead.dynamics.last_harvest if manager.last_quota is None else manager.last_quota
-    return Estimator(
-        scales=scales,
-        memory=memory,
-        most=_rounded(most, 3),
-        start=_rounded(present, 3),
-        start_weight=0.0 if has_past else _rounded(max(doubt, _LEAST_SD) ** -2, 3),
-        first_year=lead.dynamics.first_year,
-        in_hand=own.in_hand,
-        last_quota=last_quota,
-        whole=lead.dynamics.counts_animals and _is_whole(columns.get("harvest", np.zeros(1))),
-        record=own.record,
-        kind=own.kind,
-        reading=own.reading,
-        late=own.late,
-        makeup=SexComposition(herd.present, herd.taken, ratio) if herd else None,
-    )
-
-
-def _is_whole(harvests: Array) -> bool:
-    """With no harvest on record, nothing shows that the unit is one animal."""
-    harvests = np.nan_to_num(harvests)
-    return bool(harvests.any() and np.allclose(harvests, np.rint(harvests), rtol=0))
-
-
-def _scale(gauge: SurveyModel) -> IndexCalibration:
-    exponent = _rounded(1 / np.median(gauge.power), 3)
-    # Each draw's level goes with its own power, so they are compared where the data were.
-    level = np.median(gauge.level + (gauge.power - 1 / exponent) * np.log(gauge.centre))
-    return IndexCalibration(
-        name=gauge.name,
-        factor=_rounded(np.exp(-level * exponent) / gauge.usual, 4),
-        exponent=exponent,
-        creep=round(float(np.median(gauge.creep)), 4),
-        weight=_rounded(max(np.median(gauge.sd) * exponent, _LEAST_SD) ** -2, 3),
-        every=gauge.every,
-        after=gauge.after,
-    )
-
-
-def _memory(volatility: float, precision: float) -> float:
-    """That of the Kalman filter for a random walk with these steps, seen with this precision."""
-    ratio = volatility**2 * precision
-    return round(min(1 - (np.sqrt(ratio**2 + 4 * ratio) - ratio) / 2, _LONGEST_MEMORY), 1)
-
-
-def _rounded(value: float, digits: int) -> float:
-    """The procedure uses its numbers just as its words give them."""
-    return float(f"{value:.{digits}g}")

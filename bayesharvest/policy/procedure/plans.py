@@ -1,19 +1,31 @@
-"""A procedure as one JSON file."""
+"""Opens a plan of any format as a management procedure."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-import numpy as np
-
-from bayesharvest.errors import InputError, require_choice, require_number, require_whole
-from bayesharvest.inference.projection.harvesting import SPLITS
-from bayesharvest.policy.procedure.estimator import Estimator, IndexCalibration, SexComposition
+from bayesharvest.errors import InputError, require_choice, require_whole
+from bayesharvest.messages import Gravity, Message, Severity, warning
+from bayesharvest.old_wording import from_old_wording
 from bayesharvest.policy.procedure.parsing import parse_policies
-from bayesharvest.policy.procedure.plan_format import FORMAT, KEY, document_of
+from bayesharvest.policy.procedure.plan_format import FORMAT, KEY, document_of, estimator_from_json
 from bayesharvest.policy.procedure.procedure import Procedure
 from bayesharvest.policy.rules.classes import read_success
-from bayesharvest.tables import YearTable
-from bayesharvest.tables.seasons import KINDS
+
+# The warnings of simulation and advice, which only plans hold, by a phrase of their old wording.
+_FORMAT_1_WARNINGS = {
+    "These risks rest on one fixed set of parameters": ("fixed-parameters", Gravity.ASSUMED),
+    "has no density dependence: left alone": ("no-density-dependence", Gravity.MINOR),
+    "grew far past any known population": ("yield-follows-ceiling", Gravity.MINOR),
+    "No count or index goes on, so": ("no-monitoring", Gravity.IMPRECISE),
+    "Trapping success says nothing": ("success-uninformative", Gravity.ASSUMED),
+    "has the Bracebridge coefficients": ("marten-coefficients", Gravity.ASSUMED),
+    "is the true model, the advice's risk of": ("limit-broken-by-model", Gravity.CONTRADICTED),
+    "so the advice stays within the harvest rate": ("capped-at-record", Gravity.IMPRECISE),
+    "Policies are ranked by median yield": ("ranked-by-median", Gravity.MINOR),
+    "The catchability that was given is taken": ("catchability-taken-as-exact", Gravity.ASSUMED),
+    "is at the edge of the settings": ("edge-of-grid", Gravity.MINOR),
+    "rewards drawing the stock down": ("horizon-too-short", Gravity.MINOR),
+}
 
 
 def load_plan(path: str | Path) -> Procedure:
@@ -35,50 +47,50 @@ def load_plan(path: str | Path) -> Procedure:
             "Upgrade bayesharvest."
         )
     try:
-        del document["in_words"]
-        (document["rule"],) = parse_policies(str(document["rule"]))
-        document["estimator"] = _estimator(document["estimator"])
-        procedure = Procedure(**document)
-        read_success(procedure.success, procedure.rule.split)
-        if procedure.rule.split and procedure.estimator.makeup is None:
-            raise InputError("its rule goes by class, and it lacks the herd's makeup")
-        require_whole("years", procedure.years, at_least=1)
-        if not all(isinstance(text, str) for text in (procedure.tested, *procedure.warnings)):
-            raise InputError("its warnings are not text")
+        return _procedure(document, version)
     except KeyError as error:
         raise InputError(f"{path}: is damaged: it lacks {error}.") from error
     except (TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: is damaged: {str(error).rstrip('.')}.") from error
+
+
+def _procedure(document: dict[str, Any], version: int) -> Procedure:
+    del document["in_words"]
+    (document["rule"],) = parse_policies(str(document["rule"]))
+    document["estimator"] = estimator_from_json(document["estimator"])
+    if version < 2:
+        texts = document.get("warnings", [])
+        document["warnings"] = [_from_format_1(_text("warnings", text)) for text in texts]
+    else:
+        document["warnings"] = [_message(saved) for saved in document.pop("messages")]
+    procedure = Procedure(**document)
+    read_success(procedure.success, procedure.rule.split)
+    if procedure.rule.split and procedure.estimator.composition is None:
+        raise InputError("its rule goes by class, and it lacks the herd's composition")
+    require_whole("years", procedure.years, at_least=1)
+    _text("tested", procedure.tested)
+    if procedure.overridden is not None:
+        _text("overridden", procedure.overridden)
     return procedure
 
 
-def _estimator(saved: dict[str, Any]) -> Estimator:
-    scales, record = [IndexCalibration(**scale) for scale in saved["scales"]], saved["record"]
-    if makeup := saved.get("makeup"):
-        makeup = saved["makeup"] = SexComposition(
-            **makeup | {"ratio": makeup["ratio"] and IndexCalibration(**makeup["ratio"])}
-        )
-        for split in SPLITS:
-            require_number("the share of males", makeup.present[split], at_least=0, below=1)
-            require_number("the share of males", makeup.taken[split], at_least=0, at_most=1)
-    for scale in [*scales, *([makeup.ratio] if makeup and makeup.ratio else [])]:
-        for name in ("factor", "exponent", "weight", "every"):
-            require_number(name, getattr(scale, name), above=0)
-        require_number("creep", scale.creep)
-    for name in ("most", "start", "start_weight"):
-        require_number(name, saved[name], at_least=0)
-    if saved["last_quota"] is not None:
-        require_number("last_quota", saved["last_quota"], at_least=0)
-    require_number("memory", saved["memory"], at_least=0, below=1)
-    require_whole("first_year", saved["first_year"], at_least=-10_000)
-    require_choice("kind of table", saved["kind"], KINDS.values())
-    for name in saved["reading"]:
-        require_choice("reading option", name, ("aged_fraction", "remainder"))
-    if record is not None:
-        years = np.array(record["years"], dtype=int)
-        columns = {
-            k: np.array(v, dtype=float).reshape(len(years)) for k, v in record["columns"].items()
-        }
-        record = YearTable(years, columns)
-    saved |= {"scales": scales, "record": record}
-    return Estimator(**saved)
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"'{key}' holds {value!r}, which is not text")
+    return value
+
+
+def _message(saved: dict[str, Any]) -> Message:
+    # A message of an unknown severity would never be shown.
+    require_choice("severity", saved["severity"], get_args(Severity))
+    _text("code", saved["code"])
+    _text("text", saved["text"])
+    return Message.from_json(saved)
+
+
+def _from_format_1(text: str) -> Message:
+    """A warning that was saved as plain text, with the code that it would have today."""
+    for phrase, (code, gravity) in _FORMAT_1_WARNINGS.items():
+        if phrase in text:
+            return warning(code, text, gravity)
+    return from_old_wording(text)

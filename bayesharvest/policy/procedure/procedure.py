@@ -1,9 +1,9 @@
-"""A procedure: from the table that an agency keeps to the next season's quota."""
+"""A management procedure: from the table that an agency keeps to the next season's quota."""
 
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,35 +14,20 @@ from bayesharvest.files import write_atomically
 from bayesharvest.inference.projection.harvesting import SPLITS
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Value
-from bayesharvest.policy.procedure.estimator import Estimator, IndexCalibration
-from bayesharvest.policy.procedure.plan_format import FORMAT, KEY, require_replaceable
+from bayesharvest.messages import Gravity, Message, as_message, stop, warning
+from bayesharvest.policy.procedure.data import read_record, require_usable
+from bayesharvest.policy.procedure.estimator import Estimator
+from bayesharvest.policy.procedure.plan_format import (
+    FORMAT,
+    KEY,
+    estimator_to_json,
+    require_replaceable,
+)
 from bayesharvest.policy.procedure.state import ProcedureState
 from bayesharvest.policy.rules.classes import Success, tags_for
 from bayesharvest.policy.rules.standard import RULES, Policy, Season, main_setting
-from bayesharvest.tables import (
-    Table,
-    YearTable,
-    read_auxiliary,
-    read_catch,
-    read_counts,
-    read_harvest,
-)
 from bayesharvest.tables.options import ReadOptions
-from bayesharvest.tables.readers.yearly import with_auxiliary
-from bayesharvest.tables.seasons import (
-    PER_EFFORT,
-    SURVEY,
-    by_season,
-    is_per_effort,
-    kind_of,
-    redated,
-)
 from bayesharvest.wording import number
-
-_READERS: dict[str, Any] = {"catch": read_catch, "counts": read_counts, "harvest": read_harvest}
-_COLUMNS = {SURVEY: "abundance", PER_EFFORT: "effort"}
-# Past values that were revised by more than this, on the whole, are on another scale.
-_REVISED = 1.1
 
 
 @dataclass(frozen=True)
@@ -53,17 +38,19 @@ class Ruling:
     quota: float | None
     effort: float | None
     estimate: float | None
-    warnings: Sequence[str]
+    warnings: Sequence[Message]
     by_class: dict[str, float] | None = None
     tags: dict[str, int] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Procedure:
-    """A ``rule``, and how it reads a table. ``advise`` makes one, and ``load_plan`` opens one.
+    """A management procedure: an ``estimator`` of the population, and a control ``rule``.
+
+    ``advise`` makes one. Saved in a file it is a plan, which ``load_plan`` opens.
 
     Args:
-        rule: The harvest rule.
+        rule: The harvest control rule.
         estimator: How the table becomes the estimate that the rule acts on.
         years: The seasons that it was tested for.
         tested: What that test found, in words.
@@ -86,6 +73,9 @@ class Procedure:
     warnings: Sequence[str] = ()
     overridden: str | None = None
     success: Success = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", [as_message(text) for text in self.warnings])
 
     def quota(self, table: Any, auxiliary: Any = None, **options: Unpack[ReadOptions]) -> float:
         """The quota, in animals retrieved and reported, for the first season with no harvest yet.
@@ -136,27 +126,13 @@ class Procedure:
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
         estimator = self.estimator
-        beside = options
-        if not (isinstance(table, Table) or isinstance(auxiliary, Table)):
-            options, beside = with_auxiliary(options, table, auxiliary)
-        if not isinstance(table, Table):
-            table = _READERS[estimator.kind](table, **estimator.reading, **options)
-        if not isinstance(auxiliary, Table | None):
-            auxiliary = read_auxiliary(auxiliary, **beside)  # type: ignore[arg-type]
-        if kind_of(table) != estimator.kind or not isinstance(auxiliary, YearTable | None):
-            raise InputError(
-                f"{table.source}: this procedure needs a table from read_{estimator.kind}, and "
-                "any auxiliary data from read_auxiliary."
-            )
-        auxiliary = auxiliary and redated(auxiliary, estimator.late)
-        record = by_season(table, auxiliary)
+        record, notes = read_record(estimator, table, auxiliary, options)
         if estimator.record is None:
             # The fit had no calendar, so the table starts with the plan.
             estimator = replace(estimator, first_year=int(record.years[0]))
-        _require_usable(record, auxiliary, estimator, self.rule)
-        found = self._ruling(replace(estimator, record=record))
-        notes = [*table.notes, *(auxiliary.notes if auxiliary else ())]
-        return replace(found, warnings=[*found.warnings, *notes])
+        require_usable(record, estimator, self.rule)
+        ruling = self._ruling(replace(estimator, record=record))
+        return replace(ruling, warnings=[*ruling.warnings, *notes])
 
     @property
     def first(self) -> Ruling:
@@ -168,9 +144,10 @@ class Procedure:
         rule = self.rule.describe()
         if not self.rule.reads_estimate:
             return f"{rule[0].upper()}{rule[1:]}."
-        makeup, split = self.estimator.makeup, self.rule.split
-        males = f" {makeup.describe(split)}" if makeup and split else ""
-        return f"{self.estimator.describe()}{males} Then {rule}."
+        sentences = [self.estimator.describe()]
+        if self.estimator.composition and self.rule.split:
+            sentences.append(self.estimator.composition.describe(self.rule.split))
+        return " ".join([*sentences, f"Then {rule}."])
 
     def save(self, path: str | Path) -> None:
         """Write it as a plan, in JSON. Only an earlier plan is ever replaced.
@@ -186,31 +163,60 @@ class Procedure:
 
     def _ruling(self, estimator: Estimator) -> Ruling:
         season = int(estimator.record.years[-1]) if estimator.record else estimator.first_year
-        warnings = [self.overridden] if self.overridden else []
-        if season >= (end := estimator.first_year + self.years):
-            warnings.append(f"The plan was tested only up to {end - 1}. Assess the stock again.")
+        warnings = self._standing(season, estimator.first_year)
         if self.rule.control == "effort":
             return Ruling(season, None, main_setting(self.rule)[1], None, warnings)
-        clerk = ProcedureState(self.rule, estimator)
-        quotas = {"all": float(np.ravel(clerk.quota())[0])}
-        if split := self.rule.split:
-            males = float(np.ravel(clerk.male_quota)[0])
-            quotas = {SPLITS[split]: quotas["all"] - males, split: males}
-        estimate = float(clerk.estimate) if self.rule.reads_estimate else None
+        state, split = ProcedureState(self.rule, estimator), self.rule.split
+        total = float(np.ravel(state.quota())[0])
+        quotas = {"all": total}
+        if split:
+            males = float(np.ravel(state.male_quota)[0])
+            quotas = {SPLITS[split]: total - males, split: males}
+        quotas = {name: _rounded(quota, whole=estimator.whole) for name, quota in quotas.items()}
+        estimate = float(state.estimate) if self.rule.reads_estimate else None
         if estimate == estimator.most:
             warnings.append(
-                f"The data put the population above {number(estimator.most)}, the most that the "
-                "plan allows for. A new assessment may allow a larger quota."
+                warning(
+                    "estimate-capped",
+                    f"The data put the population above {number(estimator.most)}, the most that "
+                    "the plan allows for. A new assessment may allow a larger quota.",
+                )
             )
-        # The margin keeps a quota that is round already from slipping down by one.
-        quotas = {
-            name: math.floor(quota + 1e-6)
-            if estimator.whole
-            else float(f"{quota * (1 + 1e-12):.4g}")
-            for name, quota in quotas.items()
-        }
-        by_class, tags = quotas if split else None, tags_for(quotas, self.success)
-        return Ruling(season, sum(quotas.values()), None, estimate, warnings, by_class, tags)
+        return Ruling(
+            season=season,
+            quota=sum(quotas.values()),
+            effort=None,
+            estimate=estimate,
+            warnings=warnings,
+            by_class=quotas if split else None,
+            tags=tags_for(quotas, self.success),
+        )
+
+    def _standing(self, season: int, first_year: int) -> list[Message]:
+        """Any reason not to follow the procedure in this season, whatever the data say."""
+        messages = []
+        if isinstance(self.overridden, Message):
+            messages.append(self.overridden)
+        elif self.overridden:
+            messages.append(stop("unfit-for-advice", self.overridden))
+        last_tested = first_year + self.years - 1
+        if season > last_tested:
+            messages.append(
+                warning(
+                    "plan-past-horizon",
+                    f"The plan was tested only up to {last_tested}. Assess the stock again.",
+                    Gravity.ASSUMED,
+                )
+            )
+        return messages
+
+
+def _rounded(quota: float, *, whole: bool) -> float:
+    """Down to a whole animal, or else to four significant digits."""
+    # The margins keep a quota that is round already from slipping down.
+    if whole:
+        return math.floor(quota + 1e-6)
+    return float(f"{quota * (1 + 1e-12):.4g}")
 
 
 @dataclass(frozen=True, repr=False)
@@ -244,78 +250,22 @@ class SavedProcedureRule(Policy):
         return self.procedure.rule.limited(season)
 
 
-def _require_usable(
-    record: YearTable, auxiliary: YearTable | None, estimator: Estimator, rule: Policy
-) -> None:
-    """Refuse a table on which the procedure is not the one that was tested."""
-    source, season = record.source, int(record.years[-1])
-    if season < estimator.first_year:
-        raise InputError(
-            f"{source}: its harvests end in {season - 1}, and the plan starts in "
-            f"{estimator.first_year}. Give the fitted table with any later rows."
-        )
-    if auxiliary is not None and auxiliary.years[-1] > season:
-        raise InputError(
-            f"{auxiliary.source} goes on to {auxiliary.years[-1]}, but {source} has no harvest for "
-            f"{season}. Add every past season's harvest, with 0 for a closed one."
-        )
-    if not (rule.reads_estimate and estimator.scales):
-        return
-    _require_series(record, estimator, estimator.scales)
-    if rule.split and estimator.makeup and estimator.makeup.ratio:
-        _require_series(record, estimator, [estimator.makeup.ratio])
-
-
-def _require_series(
-    record: YearTable, estimator: Estimator, scales: Sequence[IndexCalibration]
-) -> None:
-    """Each on its old scale, and one of them recent."""
-    source, season, fitted, fresh = record.source, int(record.years[-1]), estimator.record, []
-    for scale in scales:
-        column = _COLUMNS.get(scale.name, scale.name)
-        values = record.columns.get(scale.name, np.full(len(record.years), np.nan))
-        if fitted and scale.name in fitted.columns and not estimator.start_weight:
-            if scale.name not in record.columns:
-                beside = " Give the auxiliary table too." * (estimator.kind == "harvest")
-                raise InputError(f"{source}: the plan needs the column '{column}'.{beside}")
-            _require_same_scale(source, column, values, fitted.at(scale.name, record.years))
-        # A closed season gives no catch per effort, as in the test.
-        excused = (record.columns["harvest"] == 0) & is_per_effort(scale.name)
-        newest = record.years[np.isfinite(values) | excused].max(initial=estimator.first_year - 1)
-        fresh.append(season - newest <= 2 * scale.every + 1)
-    if not any(fresh):
-        scale = scales[0]
-        raise InputError(
-            f"{source}: the plan was tested with '{_COLUMNS.get(scale.name, scale.name)}' every "
-            f"{scale.every} year(s), and has no recent value for {season}. Add it"
-            f"{' to the auxiliary table' * (scale.name == SURVEY)}, or assess the stock again."
-        )
-
-
-def _require_same_scale(source: str, column: str, values: Value, fitted: Value) -> None:
-    shared = (values > 0) & (fitted > 0)
-    ratio = np.median(values[shared] / fitted[shared]) if shared.any() else 1.0
-    if not 1 / _REVISED <= ratio <= _REVISED:
-        raise InputError(
-            f"{source}, column '{column}': its past values are {number(ratio)} times those that "
-            "the plan was made from. Put it on the old scale, or fit and advise again."
-        )
-
-
 def content_of(procedure: Procedure) -> bytes:
     """What ``Procedure.save`` writes."""
     if type(procedure.rule) not in RULES.values():
         raise InputError(
             f"The rule {procedure.rule.label} is your own code, and a plan never holds code."
         )
-    estimator, record = _fields(procedure.estimator), procedure.estimator.record
-    estimator["scales"] = [asdict(scale) for scale in procedure.estimator.scales]
-    estimator["makeup"] = estimator["makeup"] and asdict(estimator["makeup"])
-    estimator["record"] = record and {"years": record.years, "columns": record.columns}
-    document = {KEY: FORMAT, "in_words": procedure.describe(), **_fields(procedure)}
-    document |= {"rule": procedure.rule.label, "estimator": estimator}
+    document = {
+        KEY: FORMAT,
+        "in_words": procedure.describe(),
+        "rule": procedure.rule.label,
+        "estimator": estimator_to_json(procedure.estimator),
+        "years": procedure.years,
+        "tested": procedure.tested,
+        "warnings": procedure.warnings,
+        "messages": [as_message(text).to_json() for text in procedure.warnings],
+        "overridden": procedure.overridden,
+        "success": procedure.success,
+    }
     return json.dumps(plain(document), indent=1, ensure_ascii=False, allow_nan=False).encode()
-
-
-def _fields(value: Any) -> dict[str, Any]:
-    return {item.name: getattr(value, item.name) for item in fields(value)}

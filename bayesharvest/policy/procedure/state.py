@@ -1,7 +1,7 @@
-"""A procedure at work: it is told each season's data, and says each season's quota.
+"""A management procedure at work: each season's data go in, and each season's quota comes out.
 
-This is all of a manager that the simulator runs, and the same code answers for a real table. It is
-given no population, no parameters and no random numbers, so it cannot use what an agency lacks.
+The same code sets the quota in a simulated future and from a real table. It is given
+no population, no parameters and no random numbers, so it cannot use what an agency lacks.
 """
 
 from collections.abc import Mapping
@@ -13,22 +13,31 @@ import numpy as np
 from bayesharvest.maths import Array, Value
 from bayesharvest.policy.procedure.estimator import RATIO_MEMORY, Estimator
 from bayesharvest.policy.rules.standard import Policy, Season
+from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, YOUNG
 
 #: One season's values by series: numbers, or arrays over futures. NaN was not observed.
 Readings: TypeAlias = Mapping[str, Value]
 
 
-def _joined(mean: Value, weight: Value, value: Value, more: Value) -> tuple[Value, Value]:
+def _updated_mean(
+    mean: Value, weight: Value, value: Value, value_weight: Value
+) -> tuple[Value, Value]:
     """A weighted mean and its weight, with one more value unless that is NaN."""
-    if (missing := np.isnan(value)).any():
-        more, value = more * ~missing, np.where(missing, 0.0, value)
-    weight = weight + more
-    return mean + more / np.maximum(weight, 1e-300) * (value - mean), weight
+    missing = np.isnan(value)
+    if missing.any():
+        value_weight = np.where(missing, 0.0, value_weight)
+        value = np.where(missing, 0.0, value)
+    weight = weight + value_weight
+    return mean + value_weight / np.maximum(weight, 1e-300) * (value - mean), weight
 
 
 class ProcedureState:
-    """It starts with the estimator's record entered, and the next quota still to set."""
+    """An estimator and a control rule, with what they remember of earlier seasons.
+
+    A season is ``enter`` (for data that come before it), ``quota``, then ``close``. The state
+    starts with the estimator's record entered, and the next quota still to set.
+    """
 
     def __init__(self, rule: Policy, estimator: Estimator) -> None:
         self.rule, self.estimator, record = rule, estimator, estimator.record
@@ -38,18 +47,29 @@ class ProcedureState:
         self._quota: Value = np.nan if estimator.last_quota is None else estimator.last_quota
         self._rows: list[dict[str, Value]] = [{}]
         self._needs = rule.needs
-        self._makeup = estimator.makeup if rule.split else None
+        self._composition = estimator.composition if rule.split else None
         #: The part of the last quota that was for the males' class.
         self.male_quota: Value = np.nan
-        if self._makeup and rule.split:
-            self.male_quota = self._quota * self._makeup.taken[rule.split]
-        self._ratio = self._makeup.ratio if self._makeup and rule.reads_estimate else None
-        self._multiple: Value = 1.0
+        if self._composition and rule.split:
+            self.male_quota = self._quota * self._composition.taken[rule.split]
+        self._ratio = estimator.sex_ratio_for(rule)
+        #: The odds of a male, as a multiple of those in the fit's last years.
+        self._odds_multiple: Value = 1.0
         self._ratio_weight: Value = 0.0
-        if record is None:
-            return
-        every = [*estimator.scales, *filter(None, [self._ratio])]
-        early = [scale.name for scale in every if scale.name != PER_EFFORT and not scale.after]
+        if record is not None:
+            self._replay(record)
+
+    def _replay(self, record: YearTable) -> None:
+        """Go through the table's past seasons, and enter what it has of the coming one."""
+        estimator = self.estimator
+        calibrations = list(estimator.calibrations)
+        if self._ratio:
+            calibrations.append(self._ratio)
+        early = [
+            calibration.name
+            for calibration in calibrations
+            if calibration.name != PER_EFFORT and not calibration.after
+        ]
         columns = {name: values.tolist() for name, values in record.columns.items()}
         *past, coming = (
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
@@ -67,12 +87,14 @@ class ProcedureState:
         """The series that the rule uses, or None for all of them."""
         if "table" in self._needs:
             return None
-        scales = self.estimator.scales if self.rule.reads_estimate else ()
-        names = {scale.name for scale in (*scales, self._ratio) if scale}
-        return names | ({YOUNG} & set(self._needs))
+        names = self.estimator.series_for(self.rule)
+        if YOUNG in self._needs:
+            names.add(YOUNG)
+        return names
 
     @property
     def estimate(self) -> Value:
+        """The population that the control rule acts on."""
         return np.minimum(self._estimate, self.estimator.most)
 
     def enter(self, readings: Readings) -> None:
@@ -81,17 +103,20 @@ class ProcedureState:
         self._rows[-1] |= readings
         if self._ratio and self._ratio.name in readings:
             value = self._ratio.population(readings[self._ratio.name], 0)
-            self._multiple, self._ratio_weight = _joined(
-                self._multiple, self._ratio_weight, value, 1.0
+            self._odds_multiple, self._ratio_weight = _updated_mean(
+                self._odds_multiple, self._ratio_weight, value, 1.0
             )
         if estimator.start_weight and self.year < estimator.first_year:
+            # The estimate starts from the fit's, which has used these years already.
             return
-        for scale in estimator.scales:
-            if scale.name not in readings:
+        for calibration in estimator.calibrations:
+            if calibration.name not in readings:
                 continue
-            value = scale.population(readings[scale.name], self.year + 1 - estimator.first_year)
-            self._estimate, self._weight = _joined(
-                self._estimate, self._weight, value, scale.weight
+            value = calibration.population(
+                readings[calibration.name], self.year + 1 - estimator.first_year
+            )
+            self._estimate, self._weight = _updated_mean(
+                self._estimate, self._weight, value, calibration.weight
             )
 
     def quota(self) -> Value:
@@ -111,8 +136,9 @@ class ProcedureState:
             young_share=last.get(YOUNG, np.nan),
             table=self._table() if "table" in self._needs else None,
         )
-        if self._makeup and (split := self.rule.split):
-            share = self._makeup.share(split, self._multiple)
+        split = self.rule.split
+        if self._composition and split:
+            share = self._composition.share(split, self._odds_multiple)
             season = replace(season, male_share=share, last_male_quota=self.male_quota)
         self._quota, self.male_quota = self.rule.limited(season), self.rule.of_males(season)
         return self._quota
@@ -129,7 +155,7 @@ class ProcedureState:
     def _table(self) -> dict[str, Array]:
         """Each series as (future, year). The present season has a row if its survey is in."""
         rows = self._rows if self.estimator.in_hand else self._rows[:-1]
-        names = ["harvest", *(scale.name for scale in self.estimator.scales)]
+        names = ["harvest", *(calibration.name for calibration in self.estimator.calibrations)]
         names = list(dict.fromkeys([*names, *(name for row in rows for name in row)]))
         futures = max((np.size(value) for row in rows for value in row.values()), default=1)
         cells = np.full((len(names), futures, len(rows)), np.nan)
