@@ -20,6 +20,8 @@ _UNITS = ("kilograms", "square_kilometres", "percent")
 
 
 class ColumnReading(NamedTuple):
+    """One line of what ``inspect`` shows."""
+
     file: str
     heading: str
     role: str
@@ -44,7 +46,8 @@ def latest(sheets: list[Sheet]) -> list[Sheet]:
 
 
 def readings(sheet: Sheet, *, finished: bool = True) -> list[ColumnReading]:
-    found = []
+    """What became of each column. Until a reading is ``finished``, an unclaimed one is open."""
+    lines = []
     for column in dict.fromkeys([*(c for c in sheet.claimed if not c.cells), *sheet.columns]):
         unclaimed = Use(ASIDE, "this kind of table has no use for it") if finished else Use("?", "")
         role, reason = sheet.claimed.get(column, unclaimed)
@@ -54,9 +57,17 @@ def readings(sheet: Sheet, *, finished: bool = True) -> list[ColumnReading]:
             role, _UNITS
         )
         unit = [word for word in column.words.words(*kinds) if word != "effort"]
-        unit += [f"× {column.factor:,.7g}"] * (column.factor != 1)
-        found.append(ColumnReading(sheet.source, str(column.header), role, " ".join(unit), reason))
-    return found
+        if column.factor != 1:
+            unit.append(f"× {column.factor:,.7g}")
+        lines.append(ColumnReading(sheet.source, str(column.header), role, " ".join(unit), reason))
+    return lines
+
+
+def ask_open_questions(sheets: list[Sheet]) -> None:
+    """Raise the first question that a reader left for the model's options to answer."""
+    for sheet in latest(sheets):
+        if sheet.open_questions:
+            raise sheet.open_questions[0]
 
 
 def stated_columns(sheet: Sheet) -> dict[str, str]:
@@ -66,16 +77,15 @@ def stated_columns(sheet: Sheet) -> dict[str, str]:
         role = sheet.claimed.get(column, Use(ASIDE, "")).role
         if role not in (ASIDE, IGNORED, "divider", "selection", "from stage", "series", "month"):
             roles.setdefault(role, []).append(str(column.header))
-    found = {
-        role: ("," if role == "index" else "+").join(own)
-        for role, own in roles.items()
-        if all(len(sheet.matching(header)) == 1 or role == "unit" for header in own)
-        and not (role == "index" and own[1:] and any("," in header for header in own))
+    stated = {
+        role: ("," if role == "index" else "+").join(headers)
+        for role, headers in roles.items()
+        if role == "unit" or all(len(sheet.matching(header)) == 1 for header in headers)
     }
     # The reader makes up the year column of a table that was turned.
     if any(column.under for column in sheet.columns):
-        found.pop("year", None)
-    return {role: given for role, given in found.items() if given not in sheet.mapping.values()}
+        stated.pop("year", None)
+    return {role: given for role, given in stated.items() if given not in sheet.mapping.values()}
 
 
 def clean_columns(table: Table) -> dict[str, list[Any]]:
@@ -93,7 +103,9 @@ def clean_columns(table: Table) -> dict[str, list[Any]]:
     else:
         assert isinstance(table, Records | YearTable)
         columns = ({"year": table.years} if isinstance(table, YearTable) else {}) | table.columns
-    return {name: np.asarray(own).tolist() for name, own in columns.items() if own is not None}
+    return {
+        name: np.asarray(cells).tolist() for name, cells in columns.items() if cells is not None
+    }
 
 
 def _by_age(table: HarvestTable) -> dict[str, Any]:
@@ -103,9 +115,11 @@ def _by_age(table: HarvestTable) -> dict[str, Any]:
         columns["sex"] = table.sexes * years
     for n, first in enumerate(table.ages.tolist()):
         last = table.ages[n + 1] - 1 if n + 1 < len(table.ages) else first
-        span = (
-            "+" if n + 1 == len(table.ages) and table.plus_group else f"-{last}" * int(last > first)
-        )
+        span = ""
+        if n + 1 == len(table.ages) and table.plus_group:
+            span = "+"
+        elif last > first:
+            span = f"-{last}"
         columns[f"age_{first}{span}"] = table.counts[:, n].ravel()
     columns["total"] = table.total.ravel()
     if table.unsexed is not None:

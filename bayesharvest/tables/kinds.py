@@ -2,16 +2,23 @@
 
 from typing import Unpack
 
+import numpy as np
+
 from bayesharvest.errors import InputError
 from bayesharvest.tables.headings import names
-from bayesharvest.tables.headings.classes import AgeClass, parse_age, split_sex
+from bayesharvest.tables.headings.classes import AgeClass
 from bayesharvest.tables.headings.words import heading, key
+from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.pipeline import list_units, open_sheet, parsing_once
 from bayesharvest.tables.layout.reshape import widen
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.tables.readers.matrix import stage_columns, stage_key
 from bayesharvest.tables.roles.accounting import harmless
+from bayesharvest.tables.roles.age_columns import meaning_of
+from bayesharvest.tables.roles.count_columns import could_be_counts
+from bayesharvest.tables.roles.effort_columns import effort_rank
+from bayesharvest.tables.roles.kill import is_kill
 
 _VITAL = (
     "survival",
@@ -42,13 +49,10 @@ def guess_kind(source: Source, **options: Unpack[ReadOptions]) -> str:
     free = sheet.free()
     headers = [*sheet.mapping, *(column.header for column in free)]
 
-    def has(name: str, *, loosely: bool = False) -> bool:
-        return any(
-            names.tier(name, header) is not None or (loosely and names.mentions(name, header))
-            for header in headers
-        )
+    def has(name: str) -> bool:
+        return any(names.tier(name, header) is not None for header in headers)
 
-    if not has("year"):
+    if not (has("year") or sheet.candidates("year")):
         labels, columns = stage_columns(sheet)
         if {stage_key(c.header) for c in columns} & {stage_key(cell) for cell in labels.cells}:
             return "matrix"
@@ -67,16 +71,30 @@ def guess_kind(source: Source, **options: Unpack[ReadOptions]) -> str:
             "It has no years, and is neither a projection matrix nor a table of vital rates. "
             "If a column holds the years, say --column year=HEADING."
         )
-    ages = sum(isinstance(parse_age(split_sex(header)[1]), AgeClass) for header in headers)
+    meanings = [meaning_of(header) for header in headers]
+    ages = sum(meaning is not None and isinstance(meaning[1], AgeClass) for meaning in meanings)
     grown = any(heading(header).has("grown_male", "grown_female") for header in headers)
-    effort, counts = has("effort", loosely=True), has("abundance", loosely=True)
-    counts |= any(name.startswith("abundance") for name in sheet.mapping)
-    index = any(map(names.is_index, headers))
+    effort_ranks = {effort_rank(column) for column in free} - {None}
+    effort = "effort" in sheet.mapping or bool(effort_ranks) or has("effort")
+    populations = [column for column in free if _is_population(column)]
+    counts = bool(populations) or any(name.startswith("abundance") for name in sheet.mapping)
+    index = any(names.is_index(c.header) for c in free if c.is_numeric() and c not in populations)
+    index |= bool({"index", "cpue"} & sheet.mapping.keys())
+    # Beside yearly estimates of the population, the number of hunters is only a circumstance.
+    yearly = any(2 * np.isfinite(sheet.glance(c)).sum() > len(c.cells) for c in populations)
+    if "effort" not in sheet.mapping and not effort_ranks & {0, 1} and yearly:
+        effort = False
+    # "Moose" beside "Moose harvest" is a count, where nothing else follows abundance.
+    bare_species = any(c.words.has("species") and not c.words.besides("species") for c in free)
+    kills = [column for column in free if column.words.has("kill") and is_kill(column)]
+    counts |= bare_species and bool(kills) and not (effort or index)
     aged = any(c.words.has("age") and not harmless(c) and not c.words.has("total") for c in free)
     if has("age") or aged or ages > 1 or (ages and grown and not (effort or counts or index)):
         return "harvest"
     parts = [c for c in free if c.is_numeric() and not harmless(c) and c.words.has(*names.PARTS)]
-    whole = has("catch", loosely=True) or "harvest" in sheet.mapping
+    whole = has("catch") or "harvest" in sheet.mapping
+    weighed = any(column.words.has("kilograms") and not harmless(column) for column in free)
+    whole |= bool(kills) or (weighed and not counts and (effort or index))
     if not (whole or any(c.words.has("part") for c in parts) or (parts and (effort or index))):
         return "counts"
     if counts and not index and not effort:
@@ -86,3 +104,11 @@ def guess_kind(source: Source, **options: Unpack[ReadOptions]) -> str:
     if effort and (several or "territory" in sheet.mapping):
         return "territories"
     return "catch"
+
+
+def _is_population(column: Column) -> bool:
+    """Whether a column counts the population itself, and is no survey of its weight."""
+    words = column.words
+    if not could_be_counts(column) or (words.has("survey") and words.has("kilograms", "biomass")):
+        return False
+    return words.has("abundance", "estimate") or not words.has("sexes", "classes")

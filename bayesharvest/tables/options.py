@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypedDict
 
-from bayesharvest.errors import Choice, InputError, require_choice, require_number, require_whole
+from bayesharvest.errors import (
+    Choice,
+    InputError,
+    QuestionError,
+    require_choice,
+    require_number,
+    require_whole,
+)
 
 
 class ReadOptions(TypedDict, total=False):
@@ -67,6 +74,7 @@ def answered(options: Mapping[str, Any], choice: Choice) -> dict[str, Any]:
 
 
 def ignored(options: ReadOptions) -> list[str]:
+    """The headings that the user has set aside."""
     given = options.get("ignore") or ()
     return [given] if isinstance(given, str) else [str(name) for name in given]
 
@@ -85,15 +93,56 @@ def scales(options: ReadOptions) -> dict[str, float]:
 
 def mapping_hint(name: str, header: str = "HEADING") -> str:
     """How a user says which column is ``name``."""
-    return pair_hint("column", name, header, "columns")
+    return _hint(naming("", name, header))
 
 
-def pair_hint(flag: str, name: str, value: object, keyword: str | None = None) -> str:
+def pair_hint(flag: str, name: str, value: object) -> str:
     """An option that takes NAME=VALUE, as it is typed in a shell and in Python."""
-    word = shlex.quote(f"{name}={value}")
-    return f"--{flag} {word} ({keyword or flag}={ {str(name): value}!r} in Python)"
+    return _hint(Choice("", {flag: {str(name): value}}))
 
 
 def ignore_hint(*headers: str) -> str:
-    flags = " ".join(f"--ignore {shlex.quote(header)}" for header in headers)
-    return f"{flags} (ignore={[str(header) for header in headers]!r} in Python)"
+    """How a user sets columns aside."""
+    return _hint(ignoring("", *headers))
+
+
+def naming(meaning: str, role: str, header: str) -> Choice:
+    """The answer that gives a column this role."""
+    return Choice(meaning, {"columns": {role: str(header)}})
+
+
+def ignoring(meaning: str, *headers: str) -> Choice:
+    """The answer that sets columns aside."""
+    return Choice(meaning, {"ignore": [str(header) for header in headers]})
+
+
+def scaling(meaning: str, name: str, factor: float | str) -> Choice:
+    """The answer that multiplies a column, named by its heading or its role."""
+    return Choice(meaning, {"scale": {str(name): factor}})
+
+
+def question(place: str, doubt: str, choices: Sequence[Choice], advice: str = "") -> QuestionError:
+    """An error that states a doubt, and gives the options for each answer in turn.
+
+    ``advice`` covers the answers that no option can give.
+    """
+    remedies = [f"If {choice.meaning}, say {_hint(choice)}." for choice in choices]
+    asked = f"{place}: {doubt}"
+    message = " ".join(filter(None, [asked, *remedies, advice]))
+    return QuestionError(message, f"{asked} {advice}".strip(), choices)
+
+
+def _hint(choice: Choice) -> str:
+    """A choice's options, as they are typed in a shell and in Python."""
+    flags = []
+    for keyword, value in choice.options.items():
+        flag = "--column" if keyword == "columns" else f"--{keyword.replace('_', '-')}"
+        if isinstance(value, Mapping):
+            arguments = [f"{name}={given}" for name, given in value.items()]
+        elif isinstance(value, list):
+            arguments = value
+        else:
+            arguments = [str(value)]
+        flags += [f"{flag} {shlex.quote(argument)}" for argument in arguments]
+    keywords = ", ".join(f"{keyword}={value!r}" for keyword, value in choice.options.items())
+    return f"{' '.join(flags)} ({keywords} in Python)"

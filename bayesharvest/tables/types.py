@@ -126,7 +126,7 @@ class HarvestTable(Table):
         else:
             classes = [spans(range(first, following)) for first, following in pairwise(self.ages)]
             ages = f"ages {listing([*classes, last])}"
-        sexes = " and ".join(f"{sex}s" for sex in self.sexes).replace("boths", "sexes together")
+        sexes = " and ".join("sexes together" if sex == "both" else f"{sex}s" for sex in self.sexes)
         total = np.where(np.isnan(self.total), np.nansum(self.counts, axis=1), self.total).sum()
         total += 0 if self.unsexed is None else np.nansum(self.unsexed)
         animals = f"{'at least ' if np.isnan(self.total).any() else ''}{total:,.10g} animals"

@@ -37,8 +37,8 @@ INDEX = {"year": [2011, 2012], "catch": [3, 5], "cpue": [2, 1]}
         ),
         ("Year,Catch (tuhat),Effort / 2011,3,7 / 2012,5,9", "--scale 'Catch (tuhat)=1000'", CATCH),
         (
-            "Year,Wombat catch,Effort / 2011,3000,7 / 2012,5000,9",
-            "--column 'catch=Wombat catch'",
+            "Year,Mean catch,Effort / 2011,3000,7 / 2012,5000,9",
+            "--column 'catch=Mean catch'",
             CATCH,
         ),
         ("In thousands / Year,Catch,Effort / 2011,3,7 / 2012,5,9", "--scale catch=1000", CATCH),

@@ -103,8 +103,10 @@ def test_counts(data):
     harvest, before = table.rng.integers(200, 900, YEARS), table.rng.integers(4000, 9000, YEARS)
     table.add_kill(harvest)
     if table.maybe():
-        timing = table.word(table.pick(["post-hunt", "after the season", "etter jakt"]))
-        table.add(table.pick(["Population ({})", "{} estimate"]).format(timing), before - harvest)
+        timing = table.pick(["post-hunt", "after the season", "etter jakt"])
+        # Outside brackets, an unknown word is taken for the name of a place or a method.
+        header = table.pick([f"Population ({table.word(timing)})", f"{timing} estimate"])
+        table.add(header, before - harvest)
     else:
         table.add(table.pick(["Population", "Pre-hunt population", "Bestand"]), before)
     clean = {"year": table.columns["Year"], "abundance": before, "harvest": harvest}

@@ -9,10 +9,21 @@ MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", "?", "na", "n/a", "n.a.", "n.a"}
     | {"#n/a", "<na>", "nan", "null", "\\n", "nd", "n/d", "n.d.", "n.d", "s.o.", "s/o"}
     | {"missing", "no data", "unknown", "not available", "manquant", "inconnu"}
+    | {"ns", "n.s.", "no survey", "not surveyed", "no count", "not counted", "not flown"}
+    | {"nr", "n.r.", "not reported", "not recorded", "no estimate", "no record", "unk", "tbd"}
+    | {"pending", "confidential", "conf.", "withheld", "k.a.", "s/d", "s.d.", "sin datos"}
 )
 _PLAIN = re.compile(r"[-+]?[0-9]+(\.[0-9]+)?")
 _ALL_PLAIN = re.compile(r"(?:(?:[0-9]{1,15}(?:\.[0-9]+)?)?\n)*+")
 _AMBIGUOUS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+
+#: What a printed table puts after a figure: a sign, a raised or small letter, or "(prelim.)".
+FOOTNOTE = (
+    r"(?:[*†‡§¶#^]+|[\u02b0-\u02b8\u02e1-\u02e3\u1d43-\u1d5b\u1d9c-\u1dbbª¹²³\u2070-\u207f,]+"
+    r"|\[\w\]|\([a-zA-Z]\)|[a-dpr]/?| [a-fprPRE]| \d/"
+    r"|\(?(?i:prelim|provis|prov|est|revised|rev)[a-zé]*\.?\)?)"
+)
+_MARKED = re.compile(rf"(.*?[\d%]) ?{FOOTNOTE}(?<!,)")
 
 
 def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -40,7 +51,18 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+def without_footnote(cell: str) -> str:
+    """A figure without its footnote mark. 10³ is left as it is, as that may be a power."""
+    if cell[-1:] in "0123456789" or not (marked := _MARKED.fullmatch(cell)):
+        return cell
+    if marked[1] == "10" and cell[-1].isdigit():
+        return cell
+    return marked[1]
+
+
 def _bare(cell: str) -> str:
+    """A figure without its footnote mark or percent sign, and with a plain minus sign."""
+    cell = without_footnote(cell)
     signed = f"-{cell[1:]}" if cell.startswith(("−", "–")) else cell
     return signed.removesuffix("%").rstrip()
 
@@ -54,7 +76,7 @@ def parse_number(cell: str, decimal: str) -> float | None:
     if not _GRAMMARS[decimal].fullmatch(text):
         return None
     digits = re.sub(rf"[^-+0-9eE{decimal}]", "", text).replace(",", ".")
-    return float(digits) / 100 if cell.endswith("%") else float(digits)
+    return float(digits) / 100 if "%" in cell else float(digits)
 
 
 def is_number(cell: str) -> bool:

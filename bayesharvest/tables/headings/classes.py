@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bayesharvest.tables.cells.limits import MAX_AGE
 from bayesharvest.tables.cells.numerals import is_missing
 from bayesharvest.tables.headings.names import tier
-from bayesharvest.tables.headings.words import fold, heading, key, pattern
+from bayesharvest.tables.headings.words import RAISED_LETTERS, fold, heading, key, pattern
 
 _SEXES = {
     "male": ("male", "grown_male"),
@@ -28,6 +28,9 @@ _OLDER = (
     r"|und alter|o[gc]h? [ae]+ldre"
 )
 
+_NUMBER_WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_SPELT_AGE = re.compile(rf"\b(?:{'|'.join(_NUMBER_WORDS)})(?= years?\b| yrs?\b)")
+
 
 class AgeClass(NamedTuple):
     """Ages from ``first`` to ``last``. A plus group has no ``last``; "adult" has neither."""
@@ -40,6 +43,7 @@ ADULT = AgeClass(None, None)
 
 
 def age_label(age: AgeClass | str) -> str:
+    """A class as people write it, such as ``2``, ``2-4`` or ``5+``."""
     if isinstance(age, str):
         return age
     if age.last is None:
@@ -48,6 +52,7 @@ def age_label(age: AgeClass | str) -> str:
 
 
 def too_old(age: AgeClass | str) -> bool:
+    """Whether a class goes beyond the limit on ages."""
     return isinstance(age, AgeClass) and max(age.first or 0, age.last or 0) > MAX_AGE
 
 
@@ -59,18 +64,21 @@ def parse_sex(cell: str) -> str | None:
         return "unsexed"
     if words in ("total", "all", "tous", "m f", "m per f", "mf"):
         return "both"
-    return next((sex for sex, own in _SEXES.items() if re.fullmatch(pattern(*own), words)), None)
+    return next(
+        (sex for sex, kinds in _SEXES.items() if re.fullmatch(pattern(*kinds), words)), None
+    )
 
 
 @lru_cache(maxsize=4096)
 def split_sex(header: str) -> tuple[str | None, str]:
     """The sex that a heading such as ``male_age_0`` names, and the rest of the heading."""
-    text = fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header)).replace("_", " ")
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", header).replace("½", ".5")
+    text = fold(re.sub(f"[{RAISED_LETTERS}]", "", text)).replace("_", " ")
     for sex, kinds in _SEXES.items():
-        if found := re.search(rf"(?<![a-z])\(?({pattern(*kinds)})\)?(?![a-z])", text):
+        if match := re.search(rf"(?<![a-z])\(?({pattern(*kinds)})\)?(?![a-z])", text):
             # A button buck is a male, and a fawn too.
-            age = next((kind for kind in _NAMED if heading(found[1]).has(kind)), "")
-            rest = f"{text[: found.start()].rstrip('.')} {age} {text[found.end() :]}"
+            age = next((kind for kind in _NAMED if heading(match[1]).has(kind)), "")
+            rest = f"{text[: match.start()].rstrip('.')} {age} {text[match.end() :]}"
             return sex, " ".join(rest.split()).strip(" .-:,")
     return None, header
 
@@ -82,28 +90,37 @@ def parse_age(cell: str) -> AgeClass | str | None:
     unaged = rf"(?:age )?(?:{pattern('unknown')}|na)(?: age)?|{pattern('unaged')}"
     if is_missing(cell) or re.fullmatch(unaged, words):
         return "unaged"
-    text = fold(cell.replace("½", ".5")).replace("_", " ").lstrip("*†‡").rstrip("*†‡")
+    text = re.sub(f"[{RAISED_LETTERS}]", "", cell.replace("½", ".5").replace(" 1/2", ".5"))
+    text = fold(text).replace("_", " ").strip("*†‡")
+    text = re.sub(r"-(?=years?\b|yrs?\b|olds?\b|group\b|ring)|(?<=\bage)-", " ", text)
+    text = _SPELT_AGE.sub(lambda spelt: str(_NUMBER_WORDS.index(spelt[0]) + 1), text)
+    if re.fullmatch(r"(?:\+|plus) ?(?:gp|grp|group)", text):
+        return ADULT
     text = re.sub(r"^(?:age|x)\.|\.(?=plus)", " ", text)
-    text = re.sub(rf"(?<=\d)(?: ?[^\W\d]+)? (?:{_OLDER})$", lambda end: _plus(end[0]), text)
+    text = re.sub(
+        rf"(?<=\d)(?: ?[^\W\d]+)?(?: olds?)? (?:{_OLDER})$", lambda end: _plus(end[0]), text
+    )
     spare = pattern("age", "class", "year", "kill", "species", "number")
-    text = re.sub(rf"(?<![a-z])(?:{spare}|aged|group|olds?|yo|[axy])(?![a-z])", " ", text)
+    text = re.sub(
+        rf"(?<![a-z])(?:{spare}|aged|group|rings?|ringers?|wr|olds?|yo|[axy])(?![a-z])", " ", text
+    )
     text = " ".join(re.sub(r"[()\[\]]", " ", text).split())
     text = re.sub(r"^\.5", "0.5", text.replace(" .5", ".5"))
-    if found := re.fullmatch(
+    if match := re.fullmatch(
         rf"(\d{{1,4}})(?:[.,]\d+)? ?(\+)? ?{pattern('month')}\.? ?(\+)?", text
     ):
-        years = int(found[1]) // 12
-        return AgeClass(years, None if found[2] or found[3] else years)
-    if found := re.fullmatch(_AGE, text):
-        return AgeClass(int(found[1]), int(found[1]))
-    if found := re.fullmatch(rf"{_AGE} ?(?:{_OLDER})|(?:>=|≥) ?{_AGE}", text):
-        return AgeClass(int(found[1] or found[2]), None)
-    if found := re.fullmatch(rf"(?:>|over) ?{_AGE}", text):
-        return AgeClass(int(found[1]) + 1, None)
+        years = int(match[1]) // 12
+        return AgeClass(years, None if match[2] or match[3] else years)
+    if match := re.fullmatch(_AGE, text):
+        return AgeClass(int(match[1]), int(match[1]))
+    if match := re.fullmatch(rf"{_AGE} ?(?:{_OLDER})|(?:>=|≥) ?{_AGE}", text):
+        return AgeClass(int(match[1] or match[2]), None)
+    if match := re.fullmatch(rf"(?:>|over) ?{_AGE}", text):
+        return AgeClass(int(match[1]) + 1, None)
     if re.fullmatch(r"(?:<|under) ?1", text):
         return AgeClass(0, 0)
-    if found := re.fullmatch(rf"{_AGE}(?: ?[-–—] ?| to | a | ){_AGE}", text):
-        return AgeClass(int(found[1]), int(found[2])) if int(found[1]) <= int(found[2]) else None
+    if match := re.fullmatch(rf"{_AGE}(?: ?[-–—] ?| to | a | ){_AGE}", text):
+        return AgeClass(int(match[1]), int(match[2])) if int(match[1]) <= int(match[2]) else None
     for kind, ages in _NAMED.items():
         if named := re.fullmatch(rf"{pattern(kind)}(?: (.*\d.*))?", text):
             return parse_age(named[1]) if named[1] else AgeClass(*ages)
@@ -113,5 +130,5 @@ def parse_age(cell: str) -> AgeClass | str | None:
 
 
 def _plus(ending: str) -> str:
-    """ "3 und älter" as "3+", before the word for age is taken out of it."""
+    """Write "3 und älter" as "3+", before "alter" is taken out as the word for age."""
     return re.sub(rf" (?:{_OLDER})$", "+", ending)

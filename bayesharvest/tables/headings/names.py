@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from bayesharvest.tables.headings.words import heading, key
@@ -58,6 +59,32 @@ ROLES = {
         for name in ("collared_hunted", "collared_died_naturally", "collared_survived")
     },
 }
+_ALWAYS_CHANGES = (
+    "log",
+    "unclear",
+    "ratio",
+    "percent",
+    "uncertainty",
+    "plan",
+    "projection",
+    "money",
+)
+_CHANGES_A_KILL = (
+    *_ALWAYS_CHANGES,
+    "statistic",
+    "loss",
+    "released",
+    "measurement",
+    "index",
+    "rate",
+)
+#: The kinds of word that show a column to be something other than the plain amount of its role.
+_CHANGES = {
+    **dict.fromkeys(("catch", "harvest", "count", "total"), _CHANGES_A_KILL),
+    "effort": ("log", "ratio", "percent", "uncertainty", "projection", "money", "statistic"),
+    "abundance": (*_ALWAYS_CHANGES, "index", "kill", "rate", "measurement", "square_kilometres"),
+}
+_CATCH_PER_EFFORT = {"cpue", "lpue", "pue", "npue", "wpue", "bpue", "hpue", "cpe", "catch rate"}
 _LABELS = ("year", "unit", "territory", "region")
 _SUM = re.compile(r"(?:sub|sous)totals?|all years|annual|year|whole year|(?:.* )?totals?(?: .*)?")
 
@@ -80,14 +107,16 @@ def tier(name: str, header: str) -> int | None:
 def mentions(name: str, header: str) -> bool:
     """Whether a heading such as ``Bull harvest`` may be ``name``, whatever else it says."""
     role, words = ROLES[name], heading(header)
-    foreign = set(unread(name, header)) & set(
-        words.words("aside", "uncertainty", "amount", "rate", "time", "label")
+    of_other_roles = words.words(
+        "aside", "uncertainty", "amount", "hunters", "rate", "time", "label"
     )
-    return words.has(*role.tiers[0].split()) and not foreign
+    if set(unread(name, header)) & set(of_other_roles):
+        return False
+    return words.has(*role.tiers[0].split())
 
 
 def unread(name: str, header: str) -> list[str]:
-    """The words of a heading that mean nothing in this role, and so might mean anything."""
+    """The words of a heading that have no meaning in this role."""
     role, words = ROLES.get(name), heading(header)
     if name == "index":  # whose unit does not matter
         return words.words("log")
@@ -98,27 +127,72 @@ def unread(name: str, header: str) -> list[str]:
     return [word for word in left if word not in key(name).split()]
 
 
-def is_index(header: str) -> bool:
-    """Whether a heading names an index of abundance, and not one of effort or of weather."""
+def changing(name: str, header: str) -> list[str]:
+    """The words of a heading that may change what its numbers mean in this role.
+
+    For an amount, those are the words known to do so. Any unread word may change a rate or an age.
+    """
+    left = unread(name, header)
+    if name not in _CHANGES or not left:
+        return left
     words = heading(header)
-    errors = ("se", "cv", "variance", "interval", "margin")
-    if words.has(*errors, "weather", "money", "time") and not _is_rate(header):
+    suspects = set(words.words(*_CHANGES[name]))
+    if name != "effort":
+        # "(100 kg)" is a multiplier, and the digits of "Unit 23" are none.
+        suspects |= {word for word in words.words("digits") if re.fullmatch("10+", word)}
+    for term, following in pairwise(words.terms):
+        # A multiplier before a strange word may be part of a name.
+        if "multiplier" in term.kinds and not term.bracketed and not following.kinds:
+            suspects.add(following.text)
+    return [word for word in left if word in suspects]
+
+
+def strange_unit(header: str) -> str | None:
+    """An unknown word alone in brackets, where a unit, a multiplier or a timing would stand."""
+    for bracketed in re.findall(r"[(\[]([^\W\d_]{2,})\.?[)\]]", header):
+        if bracketed.islower() and heading(bracketed).unknown():
+            return bracketed
+    return None
+
+
+def is_index(header: str) -> bool:
+    """Whether a heading says that it is an index of abundance, and not one of effort or weather."""
+    words = heading(header)
+    if words.has("se", "cv", "variance", "interval", "margin", "money", "plan", "projection"):
         return False
-    if _is_rate(header) or {"cpue", "lpue", "pue"} & set(words.words("index")):
-        return not words.has(*errors, "square_kilometres", "money")
-    if words.has("effort", "sampling", "plan", "kill"):
+    if words.has("square_kilometres") and not words.has("survey", "index"):
+        return False
+    if _is_rate(header) or set(words.words("index")) & _CATCH_PER_EFFORT:
+        return not (words.has("square_kilometres") and words.has("kill"))
+    if words.has("weather", "measurement", "percent", "date", "kill"):
         return False
     if words.has("index"):
-        return words.terms[0].text in words.words("index") or not words.unknown()
+        return not words.has("effort", "rate")
+    if words.has("effort", "sampling", "hunters", "time"):
+        return False
     return words.has("survey")
 
 
 def _is_rate(header: str) -> bool:
-    """Whether a heading is like ``Kill per 100 days``."""
+    """Whether a heading is like ``Kill per 100 days``, ``Survey (kg/tow)`` or ``Seen per hour``."""
     above, *below = re.split(
         r" (?:per|par|por|pro|pr) (?!year|yr|season|an\b)", key(header), maxsplit=1
     )
-    return bool(below) and heading(above).has("kill", "index") and not below[0].isdecimal()
+    if not below or below[0].isdecimal():
+        return False
+    amount, effort = heading(above), heading(below[0])
+    if amount.has("hunters", "effort", "weather", "measurement") or effort.has("sexes", "classes"):
+        return False
+    if amount.has("index", "survey") or (
+        amount.has("kill") and not effort.has("kill", "abundance")
+    ):
+        return True
+    animals = amount.has("kilograms", "number", "seen", "species") or amount.unknown()
+    # "Drums per circuit" is a rate of some effort, but "Phosphorus (µg/l)" is none.
+    strange_effort = "/" not in header and effort.besides("digits") == effort.unknown() != []
+    return bool(animals) and (
+        effort.has("effort", "effort_unit", "hunters", "sampling") or strange_effort
+    )
 
 
 def owner_words(header: str) -> list[str]:
@@ -155,8 +229,18 @@ def is_sum(label: str) -> bool:
 
 
 def is_summary(label: str) -> bool:
-    """Whether a row's label says that it is a total, a mean or the like."""
-    return is_sum(label) or heading(label).has("statistic") or key(label) == "sd"
+    """Whether a row's label says that it is a total, a mean, a change or a limit."""
+    words = heading(label)
+    if words.has("statistic", "log", "percent", "uncertainty") or is_limit(label):
+        return True
+    return is_sum(label) or key(label) in ("range", "trend")
+
+
+def is_limit(label: str) -> bool:
+    """Whether a row's label says that it is a limit or a forecast, such as "TAC", and no more."""
+    words, limits = heading(label), ("plan", "projection")
+    spare = ("filler", "total", "kill", "abundance", "kilograms", "digits", "hunting")
+    return words.has(*limits) and not words.besides(*limits, *spare)
 
 
 @lru_cache(maxsize=4096)
@@ -167,5 +251,6 @@ def is_bare_summary(label: str) -> bool:
 
 
 def _only(text: str, kind: str) -> bool:
+    """Whether every word of ``text`` is of this kind."""
     words = heading(text)
     return words.has(kind) and not words.besides(kind)

@@ -5,6 +5,7 @@ import tomllib
 import unicodedata
 from functools import cache, lru_cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "–": "-"})
@@ -16,7 +17,13 @@ _POWER = re.compile(
     r"(?:['’]?s)?(?![\d.,]?\d)"
 )
 # German and Scandinavian join these into one word, as in "Gesamtstrecke" and "elgbestand".
-_JOINED = {"amount", "species", "timing", "sexes", "classes", "filler"}
+_JOINED = {"amount", "hunters", "species", "timing", "sexes", "classes", "filler"}
+
+#: The raised letters that mark footnotes.
+RAISED_LETTERS = "\u02b0-\u02b8\u02e1-\u02e3\u1d43-\u1d5b\u1d9c-\u1dbb\u2071\u207fª"
+_FOOTNOTE_MARK = re.compile(rf"[{RAISED_LETTERS}]+|(?<=[ )])[a-z1-9]/$|[(\[][a-e][)\]]$")
+# "Catch (incl. discards)" is a catch, and no column of discards.
+_INCLUDING = re.compile(r"(?i)(?<=[ (\[])(?:in|ex)[ck]l(?:\b|ud|usi)[^()\[\]]*")
 
 
 class Term(NamedTuple):
@@ -34,6 +41,7 @@ class Heading(NamedTuple):
     factor: float
 
     def has(self, *kinds: str) -> bool:
+        """Whether any term is of any of these kinds."""
         return any(term.kinds.intersection(kinds) for term in self.terms)
 
     def words(self, *kinds: str) -> list[str]:
@@ -46,7 +54,14 @@ class Heading(NamedTuple):
         return [term.text for term in terms if not term.kinds.intersection(kinds)]
 
     def unknown(self) -> list[str]:
+        """The words that the vocabulary lacks."""
         return [term.text for term in self.terms if not term.kinds]
+
+    def ends_in(self, *kinds: str) -> bool:
+        """Whether the last word that matters is of these kinds, as in "Herd harvest (t)"."""
+        minor = {"filler", "mark", "kilograms", "multiplier", "total", "estimate"} - set(kinds)
+        main = [term for term in self.terms if not (term.bracketed or term.kinds & minor)]
+        return bool(main) and not main[-1].kinds.isdisjoint(kinds)
 
     def amount(self, section: str) -> float | None:
         """What the first unit from a section of amounts is worth."""
@@ -66,6 +81,8 @@ def fold(text: str) -> str:
 @lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """A heading as bare words, so that ``Hunter-days`` and ``HunterDays`` agree."""
+    if not header.isascii():
+        header = re.sub(f"[{RAISED_LETTERS}]", "", header)
     spaced = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header)).replace("+/-", "±")
     return " ".join(_SIGNS.get(word, word) for word in re.findall(r"[^\W_]+|[%/±$€°♂♀]", spaced))
 
@@ -97,8 +114,9 @@ def _amounts() -> dict[tuple[str, str], float]:
 @cache
 def pattern(*kinds: str) -> str:
     """A regular expression for any phrase of these kinds in folded text, the longest first."""
-    phrases = [phrase for phrase, own in _kinds().items() if own.intersection(kinds)]
-    forms = (phrase + "s?" * (len(phrase) > 1) for phrase in sorted(phrases, key=len, reverse=True))
+    phrases = [phrase for phrase, its_kinds in _kinds().items() if its_kinds.intersection(kinds)]
+    phrases.sort(key=len, reverse=True)
+    forms = (f"{phrase}s?" if len(phrase) > 1 else phrase for phrase in phrases)
     return f"(?:{'|'.join(forms).replace(' ', '[ .-]')})"
 
 
@@ -107,17 +125,36 @@ def heading(text: str) -> Heading:
     """Every word of ``text``, each with what the vocabulary knows of it."""
     factor, terms = 1.0, []
     text = re.sub("10[³⁶]", lambda power: f"10^{fold(power[0][2])}", text[:300].replace("_", " "))
+    text = _INCLUDING.sub(_unless_alive, _FOOTNOTE_MARK.sub("", text))
     # "Calf:Cow" is a ratio, and "# shot" a number.
-    text = re.sub(r"(?<=[^\W\d]):(?=[^\W\d])", "/", text).replace("#", " no ")
+    text = re.sub(r"(?<=[^\W\d]):(?=[^\W\d])|(?<=[^\W\d]) ?: ?(?=100\b)", "/", text).replace(
+        "#", " no "
+    )
     for position, piece in enumerate(re.split(r"[(\[](.*?)[)\]]", text)):
         piece = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", piece).lower()
-        for found in _POWER.finditer(piece):
-            factor *= 10 ** int(found["power"] or found["e"] or found["zeros"].count("0"))
-        terms += _terms(key(_POWER.sub(" ", piece)).split(), bool(position % 2))
+        for power in _POWER.finditer(piece):
+            factor *= 10 ** int(power["power"] or power["e"] or power["zeros"].count("0"))
+        terms += _terms(key(_POWER.sub(" ", piece)).split(), bracketed=position % 2 == 1)
+    terms = _with_place_names(terms)
     for before, term in zip([None, *terms], terms, strict=False):
         if "multiplier" in term.kinds and not (before and "ratio" in before.kinds):
             factor *= _amounts()["multiplier", term.text]
     return Heading(tuple(terms), factor)
+
+
+def _unless_alive(clause: re.Match[str]) -> str:
+    """Keep "incl. released", as a catch that holds live animals is no kill."""
+    includes_released = re.match(r"(?i)in.*\b(?:releas|alive)", clause[0])
+    return "released" if includes_released else ""
+
+
+def _with_place_names(terms: list[Term]) -> list[Term]:
+    """In "Upper Peninsula" and "Thousand Islands", the first word is no limit or multiplier."""
+    renamed = list(terms)
+    for position, (term, following) in enumerate(pairwise(terms)):
+        if "place" in following.kinds and term.kinds & {"lower", "upper", "multiplier"}:
+            renamed[position] = Term(term.text, frozenset(), term.bracketed)
+    return renamed
 
 
 def _listed(phrase: str) -> str | None:
@@ -149,4 +186,10 @@ def _unlisted(word: str, bracketed: bool) -> list[Term]:
         first, second = _listed(word[:cut]), _listed(word[cut:])
         if first and second and _kinds()[first] & _JOINED and _kinds()[second] & _JOINED:
             return [Term(part, _kinds()[part], bracketed) for part in (first, second)]
+    for cut in range(3, len(word) - 3):
+        if "ending" in _kinds().get(word[cut:], ()):
+            return [
+                Term(part, _kinds().get(part, frozenset()), bracketed)
+                for part in (word[:cut], word[cut:])
+            ]
     return [Term(word, frozenset(), bracketed)]

@@ -7,13 +7,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from bayesharvest.tables.cells.grid import listing
+from bayesharvest.tables.cells.numerals import FOOTNOTE
 from bayesharvest.tables.headings.words import heading
 
 _YEAR = re.compile(
-    r"\*?(?:x|y|yr|fy|year|an|ann[ée]e|season|saison|fall|autumn|automne)?[ _.]?"
+    r"\*?(?:x|y|yr|[bcfhlr]y|year|an|ann[ée]e|season|saison|fall|autumn|automne)?[ _.]?"
     r"(?P<first>[12][,. ']?\d{3})(?:[.,]0+|\.)?"
     r"(?: ?[-‐‑–—−/_.] ?(?P<second>\d{4}|\d\d?))?"
-    r" ?(?:[*†‡¹²³]+|\([a-z]\))?",
+    rf" ?(?:{FOOTNOTE}|\(\d\)|(?P<remark>\(\D{{2,40}}\)|(?:proj|forecast|ytd|to date)[a-z.]*))?\**",
     re.ASCII,
 )
 _SHORT_SEASON = re.compile(r"'?(\d\d) ?/ ?'?(\d\d)", re.ASCII)
@@ -43,26 +44,29 @@ class Year(NamedTuple):
 def parse_year(cell: str) -> Year | None:
     """The calendar year in a cell, or None."""
     text = cell.lower()
-    if found := _YEAR.fullmatch(text):
-        first, second = int(re.sub(r"\D", "", found["first"])), found["second"]
+    if match := _YEAR.fullmatch(text):
+        # "2014-2023 (mean)" labels a summary.
+        if match["remark"] and heading(match["remark"]).has("statistic", "total", "log"):
+            return None
+        first, second = int(re.sub(r"\D", "", match["first"])), match["second"]
         if second is None:
             return Year(first)
         if len(second) == 4:
             return Year(first, int(second))
         return Year(first, first + (int(second) - first) % 10 ** len(second))
-    if (found := _SHORT_SEASON.fullmatch(text)) and (int(found[2]) - int(found[1])) % 100 == 1:
-        return Year(_in_full(found[1]), _in_full(found[1]) + 1, short=True)
-    if (found := _YEAR_FIRST.fullmatch(text)) and 1 <= int(found[2]) <= 12:
-        return Year(int(found[1]), months=(int(found[2]),))
-    if found := _YEAR_LAST.fullmatch(text):
-        months = tuple(int(part) for part in found.groups()[:2] if 1 <= int(part) <= 12)
-        return Year(_in_full(found[3]), None, months, len(found[3]) == 2) if months else None
-    found = _NAMED_MONTH.fullmatch(text)
+    if (match := _SHORT_SEASON.fullmatch(text)) and (int(match[2]) - int(match[1])) % 100 == 1:
+        return Year(_in_full(match[1]), _in_full(match[1]) + 1, short=True)
+    if (match := _YEAR_FIRST.fullmatch(text)) and 1 <= int(match[2]) <= 12:
+        return Year(int(match[1]), months=(int(match[2]),))
+    if match := _YEAR_LAST.fullmatch(text):
+        months = tuple(int(part) for part in match.groups()[:2] if 1 <= int(part) <= 12)
+        return Year(_in_full(match[3]), None, months, len(match[3]) == 2) if months else None
+    match = _NAMED_MONTH.fullmatch(text)
     # "Nov-11" may be a day as well as a year.
-    if found and (len(found["year"]) == 4 or found["day"] or found["after"]):
-        month = parse_month(found["month"])
+    if match and (len(match["year"]) == 4 or match["day"] or match["after"]):
+        month = parse_month(match["month"])
         return (
-            Year(_in_full(found["year"]), None, (month,), not found["year"][2:]) if month else None
+            Year(_in_full(match["year"]), None, (month,), not match["year"][2:]) if month else None
         )
     return None
 
@@ -76,14 +80,14 @@ def _in_full(digits: str) -> int:
 @lru_cache(maxsize=1024)
 def parse_month(cell: str) -> int | None:
     """A month from 1 to 12, by its number, its name or a date in it."""
-    if found := re.fullmatch(r"(?:[12]\d{3}[-/])?(0?[1-9]|1[0-2])(?:\.0)?", cell):
-        return int(found[1])
-    if found := _YEAR_FIRST.fullmatch(cell):
-        return int(found[2])
+    if match := re.fullmatch(r"(?:[12]\d{3}[-/])?(0?[1-9]|1[0-2])(?:\.0)?", cell):
+        return int(match[1])
+    if match := _YEAR_FIRST.fullmatch(cell):
+        return int(match[2])
     words = heading(cell)
-    return (
-        int(words.amount("months") or 0) or None if not words.besides("months", "digits") else None
-    )
+    if words.besides("months", "digits") or not words.has("months"):
+        return None
+    return int(words.amount("months") or 0)
 
 
 def spans(years: Iterable[int]) -> str:

@@ -29,7 +29,8 @@ def addends(columns: list[Array], total: Array) -> tuple[int, ...]:
     fit = [n for n, values in enumerate(columns) if (values > total).sum() <= len(total) // 10]
     # In a row or two, some choice of columns will add up by chance.
     choosing = len(fit) <= _MOST_TRIED and (total > 0).sum() > 2
-    sizes = range(len(fit), 0, -1) if choosing else (len(fit),) * bool(fit)
+    fewest = 1 if choosing else max(len(fit), 1)
+    sizes = range(len(fit), fewest - 1, -1)
     rows = slice(200)
     for chosen in (chosen for size in sizes for chosen in combinations(fit, size)):
         if all(
@@ -45,7 +46,7 @@ def slips(values: Array) -> list[int]:
     logs = np.log(values[where])
     if len(logs) < 5 or (steps := np.abs(np.diff(logs))).max() < _SLIP:
         return []
-    found = []
+    slipped = []
     leaps_after = np.flatnonzero(steps >= _SLIP)
     for n in np.union1d(leaps_after, leaps_after + 1).tolist():
         first = min(max(n - 1, 0), len(logs) - 3)
@@ -53,5 +54,5 @@ def slips(values: Array) -> list[int]:
         usual = np.median(np.delete(steps, slice(max(n - 1, 0), n + 1)))
         leaps = np.abs(logs[n] - around)
         if leaps.mean() > max(_SLIP, 5 * usual) and np.ptp(around) < np.log(2):
-            found.append(int(where[n]))
-    return found
+            slipped.append(int(where[n]))
+    return slipped

@@ -91,6 +91,7 @@ def name_rows(rows: list[Row]) -> str:
 
 
 def _section(row: Row) -> str | None:
+    """The sex that a line such as "Males" announces for the rows below it."""
     if len(row.cells) > 1 and row.cells[0] and row.cells[1] and type(row.cells[1]) is str:
         return None
     filled = row.filled()
@@ -121,6 +122,7 @@ def _is_summary(label: str, layout: Layout) -> bool:
 
 
 def _is_remark(row: Row, layout: Layout) -> bool:
+    """Whether a row is a rule, a comment or a footnote, and no data."""
     filled, width = row.filled(), len(layout.header.filled())
     if all(re.fullmatch(r"[-=_:+| ]+", cell) for cell in filled):
         return True
@@ -131,7 +133,8 @@ def _is_remark(row: Row, layout: Layout) -> bool:
         return not figures or (layout.year is not None and not parse_year(row.cell(layout.year)))
     if (footnote := _FOOTNOTE.match(fold(filled[0]))) and not names.is_summary(filled[0]):
         worded = layout.year is not None and footnote[0] not in "*†‡" and len(filled) < width
-        if figures <= worded and (layout.year is not None or len(filled) < width):
+        figures_allowed = 1 if worded else 0
+        if figures <= figures_allowed and (layout.year is not None or len(filled) < width):
             return True
     if any(map(is_number, filled)):
         return False

@@ -1,6 +1,7 @@
 """A column of cells under its heading."""
 
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 from typing import SupportsIndex
@@ -33,6 +34,7 @@ class Column:
 
     @property
     def words(self) -> Heading:
+        """The words of its heading."""
         return heading(self.header)
 
     @cached_property
@@ -48,6 +50,16 @@ class Column:
         """Where a user finds a cell."""
         header = self.under[position] if self.under else self.header
         return f"row {self.rows[position]}" + (f", column {quote(header)}" if header else "")
+
+    def drop_rows(self, positions: Container[int]) -> None:
+        """Remove the cells at these positions. The table's totals no longer apply."""
+        kept = [n for n in range(len(self.cells)) if n not in positions]
+        self.cells = [self.cells[n] for n in kept]
+        self.rows = [self.rows[n] for n in kept]
+        if self.under:
+            self.under = [self.under[n] for n in kept]
+        self.totals = ()
+        vars(self).pop("labels", None)
 
     def is_numeric(self) -> bool:
         """Whether this is a column of numbers, even if some of them are mistyped."""
@@ -69,12 +81,10 @@ class Column:
 def summed(parts: list[Column]) -> Column:
     """One column that stands for the sum of ``parts``."""
     first = parts[0]
+    if len(parts) == 1:
+        return first
     header = "+".join(part.header for part in parts)
-    return (
-        Column(header, first.cells, first.rows, first.under, parts=tuple(parts))
-        if parts[1:]
-        else first
-    )
+    return Column(header, first.cells, first.rows, first.under, parts=tuple(parts))
 
 
 def headers(columns: list[Column]) -> str:

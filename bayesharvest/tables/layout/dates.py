@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from bayesharvest.errors import Choice
 from bayesharvest.maths import Array
 from bayesharvest.tables.cells.grid import quote
 from bayesharvest.tables.headings import names
@@ -12,7 +13,7 @@ from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.headings.years import Year, parse_month, parse_year
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.sheet import Sheet
-from bayesharvest.tables.options import ignore_hint, mapping_hint
+from bayesharvest.tables.options import ignoring, naming, question
 
 
 def read_months(sheet: Sheet, column: Column, parsed: dict[str, Year]) -> Array:
@@ -22,11 +23,12 @@ def read_months(sheet: Sheet, column: Column, parsed: dict[str, Year]) -> Array:
 
 
 def month_of_each(sheet: Sheet, column: Column, parsed: dict[str, Year]) -> dict[str, int]:
+    """The month of each different date."""
     dated = {cell: year.months for cell, year in parsed.items() if year.months}
     # Day and month may come in either order; a date such as 25/12/2020 rules one out.
     fields = {cell: re.match(r"(\d\d?)[-/.](\d\d?)[-/.]", cell) for cell in dated}
     day_first, month_first = (
-        [cell for cell, found in fields.items() if found and int(found[n]) > 12] for n in (1, 2)
+        [cell for cell, match in fields.items() if match and int(match[n]) > 12] for n in (1, 2)
     )
     if day_first and month_first:
         cause = f"puts the month first, and {quote(day_first[0])} the day. Write dates alike."
@@ -74,14 +76,16 @@ def to_seasons(sheet: Sheet, column: Column, years: Array, months: Array, hunt: 
     elif not hunt and longest < 2:
         crosses = False
     if crosses:
-        likely = used[gaps[:-1].argmax() + 1] if longest else 7
+        likely = int(used[gaps[:-1].argmax() + 1]) if longest else 7
         early = int(np.argmax(months == used[0]))
-        raise sheet.error(
-            column,
-            early,
-            f"{quote(column.cells[early])} could belong to the season that began the year before. "
-            f"Give the month in which a season starts, as in --season-start {likely} "
-            f"(season_start={likely} in Python), or 1 to take the years as they stand.",
+        raise question(
+            f"{sheet.source}, {column.place(early)}",
+            f"{quote(column.cells[early])} could belong to the season that began the year before.",
+            [
+                Choice(f"seasons start in {calendar.month_name[likely]}", {"season_start": likely}),
+                Choice("the years stand as they are", {"season_start": 1}),
+            ],
+            "Any other month is given in the same way.",
         )
     sheet.note(f"Dates in {quote(column.header)} were read as their calendar year.")
     return years
@@ -98,23 +102,41 @@ def months_beside(
             month = {cell: parse_month(cell) or 0 for cell in set(other.cells)}
             months = np.array([month[cell] for cell in other.cells])
             if sheet.options.get("season_start"):
-                for position in np.flatnonzero(months == 0):
+                if not months.all():
+                    position = int(months.argmin())
                     cause = f"{quote(other.cells[position])} is not a month."
                     raise sheet.error(other, position, cause)
                 return other, months
-            if hunt and months.any() and " " not in key(column.header):
+            calendar_years = " " not in key(column.header) and not _turns_within(years, months)
+            if months.any() and calendar_years and (hunt or _spans_new_year(months)):
                 return other, months
         elif names.tier("year", other.header) is not None:
             parsed = {cell: year for cell in set(other.cells) if (year := parse_year(cell))}
-            own = np.array([parsed[cell].first if cell in parsed else 0 for cell in other.cells])
-            shifts = set((own - years)[own > 0].tolist())
+            other_years = np.array(
+                [parsed[cell].first if cell in parsed else 0 for cell in other.cells]
+            )
+            shifts = set((other_years - years)[other_years > 0].tolist())
             if shifts == {0} and any(year.months for year in parsed.values()):
                 return other, read_months(sheet, other, parsed)
             if len(shifts) > 1 and other.words.has("season") and "year" not in sheet.mapping:
-                raise sheet.question(
+                raise sheet.ask(
                     other,
-                    f"divides the rows otherwise than {quote(column.header)} does. To use its "
-                    f"seasons, say {mapping_hint('year', other.header)}; if not, "
-                    f"{ignore_hint(other.header)}.",
+                    f"divides the rows otherwise than {quote(column.header)} does.",
+                    [
+                        naming("its seasons are to be used", "year", other.header),
+                        ignoring("they are not", other.header),
+                    ],
                 )
     return None
+
+
+def _spans_new_year(months: Array) -> bool:
+    """Whether the months in use make one winter's season, with a long break in summer."""
+    used = np.unique(months[months > 0])
+    return len(used) > 1 and used[0] <= 2 and used[-1] >= 11 and np.diff(used).max() > 4
+
+
+def _turns_within(years: Array, months: Array) -> bool:
+    """Whether January always follows December under the same year, which then names a season."""
+    turns = (months[:-1] >= 11) & (months[1:] > 0) & (months[1:] <= 2)
+    return bool(turns.any() and (years[:-1] == years[1:])[turns].all())

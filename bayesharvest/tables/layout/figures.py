@@ -1,14 +1,16 @@
 """A column's cells as checked numbers, with errors that name their place."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import SupportsIndex
 
 import numpy as np
 
-from bayesharvest.errors import InputError
+from bayesharvest import messages
+from bayesharvest.errors import Choice, InputError, QuestionError
 from bayesharvest.maths import Array
-from bayesharvest.tables.cells.grid import Merged, Uncalculated, listing, quote
+from bayesharvest.tables.cells.grid import Exact, Merged, Uncalculated, listing, quote
 from bayesharvest.tables.cells.limits import MAX_NUMBER
 from bayesharvest.tables.cells.numerals import (
     are_plain,
@@ -17,27 +19,37 @@ from bayesharvest.tables.cells.numerals import (
     is_missing,
     is_number,
     parse_number,
+    without_footnote,
 )
 from bayesharvest.tables.headings.years import spans
 from bayesharvest.tables.layout.arithmetic import slips
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.options import (
     ReadOptions,
+    pair_hint,
+    question,
+    scales,
 )
 
 _DECIMAL_OPTION = "Say which with --decimal . or --decimal , (decimal= in Python)."
 _MISSING_CODES = (-999, -9999, -99999)
+_ALL_NINES = (999, 9999, 99999, 999999, 9999999)
 
 
 @dataclass(eq=False)
 class Figures:
-    """``marks`` gives the decimal marks that the whole file's cells prove."""
+    """Turns cells into numbers.
+
+    ``marks`` gives the decimal marks that the whole file proves. ``captions`` holds the text above
+    and below the table.
+    """
 
     source: str
     notes: list[str]
     options: ReadOptions
     marks: Callable[[], set[str]] = set
     comma_separated: bool = False
+    captions: list[str] = field(default_factory=list)
 
     def error(self, column: Column, position: SupportsIndex, cause: str) -> InputError:
         """An error that names the file, the row and the column."""
@@ -46,6 +58,12 @@ class Figures:
     def question(self, column: Column, cause: str) -> InputError:
         """An error about a whole column."""
         return InputError(f"{self.source}, column {quote(column.header)}: {cause}")
+
+    def ask(
+        self, column: Column, doubt: str, choices: Sequence[Choice], advice: str = ""
+    ) -> QuestionError:
+        """A question about a whole column, with its likeliest answer first."""
+        return question(f"{self.source}, column {quote(column.header)}", doubt, choices, advice)
 
     def note(self, text: str) -> None:
         """Tell the user of something skipped or assumed."""
@@ -93,7 +111,24 @@ class Figures:
                 f"The total given for {quote(column.header)} is {given}, but its values add up "
                 f"to {np.nansum(values):,.10g}. Check for a missing or mistyped row."
             )
+        values = self._without_missing_codes(column, values)
         return values + 0.0 if column.factor == 1 else _rounded(values * column.factor)  # no -0
+
+    def _without_missing_codes(self, column: Column, values: Array) -> Array:
+        """Take a value such as 9999 as missing, where it is over twice any other."""
+        largest = np.nanmax(values, initial=0)
+        if largest not in _ALL_NINES or column.header in scales(self.options):
+            return values
+        others = values[values < largest]
+        if len(others) < 4 or largest <= 2 * others.max():
+            return values
+        coded = values == largest
+        rows = listing(column.rows[n] for n in np.flatnonzero(coded))
+        self.note(
+            f"{largest:.0f} in {quote(column.header)}, row {rows}, was taken as a code for a "
+            f"missing value. If it is a real value, say {pair_hint('scale', column.header, 1)}."
+        )
+        return np.where(coded, np.nan, values)
 
     def _checked(self, column: Column, decimal: str, signed: bool, shares: bool) -> Array:
         values = np.full(len(column.cells), np.nan)
@@ -103,11 +138,27 @@ class Figures:
                 if cause := _fault(cell, value, signed, shares):
                     raise self.error(column, position, cause)
                 values[position] = value
+        if marked := [cell for cell in column.labels if without_footnote(cell) != cell]:
+            self._require_footnotes(column, marked)
+            self.note(
+                f"Footnote marks in {quote(column.header)} were passed over: "
+                f"{listing(map(quote, marked), 4)}."
+            )
         return values
+
+    def _require_footnotes(self, column: Column, marked: list[str]) -> None:
+        """Refuse a lone "12a" or "12²" that no footnote explains: it may be a slip or a power."""
+        mark = marked[0].removeprefix(without_footnote(marked[0]))
+        explained = any(re.match(rf"\(?{re.escape(mark)}(?![a-z])", text) for text in self.captions)
+        if len(marked) == 1 and mark in set("abcd²³") and not explained:
+            cause = f"{quote(marked[0])} is not a number, and no footnote has its mark. Mend it."
+            raise self.error(column, column.cells.index(marked[0]), cause)
 
     def _require_all_percentages(self, column: Column) -> None:
         for position, cell in enumerate(column.cells):
-            if not (cell.endswith("%") or is_missing(cell) or cell == "0"):
+            # In a workbook, a share need not be formatted as its neighbours are.
+            share = isinstance(cell, Exact) and not column.words.has("percent") and float(cell) <= 1
+            if not ("%" in cell or is_missing(cell) or cell == "0" or share):
                 cause = f"{quote(cell)} has no % sign, but others in its column do."
                 raise self.error(column, position, cause)
         self.note(f"Percentages in {quote(column.header)} were read as shares: 45% is 0.45.")
@@ -142,12 +193,16 @@ class Figures:
                     f"Read {quote(cell)} and its like in {quote(column.header)} as thousands."
                 )
             return mark
-        whole, fraction = cell.replace(",", ".").split(".")
-        raise self.error(
-            column,
-            doubtful[0],
+        whole, fraction = without_footnote(cell).replace(",", ".").split(".")
+        as_thousands, as_fraction = (".", ",") if "," in cell else (",", ".")
+        raise question(
+            f"{self.source}, {column.place(doubtful[0])}",
             f"{quote(cell)} could be {whole}{fraction} or a little over {whole}, and nothing in "
-            f"the file settles it. {_DECIMAL_OPTION}",
+            "the file settles it.",
+            [
+                Choice(f"it is {whole}{fraction}", {"decimal": as_thousands}),
+                Choice(f"it is a little over {whole}", {"decimal": as_fraction}),
+            ],
         )
 
     def _fitting_marks(self, column: Column, cell: str) -> list[str]:
@@ -170,15 +225,18 @@ class Figures:
     def note_series(self, name: str, years: Array, values: Array) -> None:
         """Say in which years a series has no value, or one that looks like a slip."""
         if np.isnan(values).any():
-            self.note(f"{quote(name)} is missing, not zero, in {spans(years[np.isnan(values)])}.")
+            text = f"{quote(name)} is missing, not zero, in {spans(years[np.isnan(values)])}."
+            self.note(messages.note("missing-values", text))
         self.note_slips(name, years, values)
 
     def note_slips(self, name: str, years: Array, values: Array) -> None:
+        """Say in which years a series has a value that looks like a slipped digit."""
         for position in slips(values):
-            self.note(
+            text = (
                 f"{quote(name)} is {values[position]:,.10g} in {years[position]}, about a factor "
                 "of ten or more from the years around it. Check for a slipped digit."
             )
+            self.note(messages.warning("slipped-digit", text))
 
 
 def _rounded(values: Array) -> Array:

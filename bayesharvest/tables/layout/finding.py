@@ -1,6 +1,7 @@
 """Find the table among a file's cells, and its headings."""
 
 import re
+from itertools import pairwise
 
 from bayesharvest.errors import InputError
 from bayesharvest.tables.cells.grid import Grid, Merged, Row, listing, quote
@@ -12,6 +13,7 @@ from bayesharvest.tables.headings.years import parse_year
 from bayesharvest.tables.layout.body import Layout, find_sections, name_rows, sort_rows
 
 _SEARCHED_ROWS = 200
+_YEAR_BY_AGE = re.compile(r"(?i)years? ?[/\\|] ?ages?")
 _OVER_AGES = ("by", "hunting", "age", "class", "year", "sex", "kill", "number", "tally")
 
 
@@ -35,6 +37,9 @@ def find_layout(grid: Grid, year_header: str | None) -> Layout:
         header, above = _join(above[-1], header), above[:-1]
     if below and all(_has_row_name(header, row, n) for n, row in enumerate(below, 1)):
         header = Row(header.number, ["", *header.cells])
+    if (blocks := _blocks(header, below)) is not None:
+        header, below = blocks
+        grid.notes.append("The blocks of columns side by side were read as one table.")
     if above:
         grid.notes.append(f"Skipped above the headings: {name_rows(above)}.")
     across = years_across(header)
@@ -50,6 +55,27 @@ def find_layout(grid: Grid, year_header: str | None) -> Layout:
     return layout
 
 
+def _blocks(header: Row, rows: list[Row]) -> tuple[Row, list[Row]] | None:
+    """One table from blocks that repeat the same headings side by side, each for other years."""
+    first = next((n for n, cell in enumerate(header.cells) if cell), 0)
+    if names.tier("year", header.cell(first)) is None:
+        return None
+    starts = [n for n, cell in enumerate(header.cells) if cell == header.cells[first]]
+    if len(starts) < 2:
+        return None
+    width = starts[1] - starts[0]
+    blocks = [
+        [Row(row.number, row.cells[n : n + width]) for row in (header, *rows)] for n in starts
+    ]
+    headings = blocks[0][0]
+    if any(block[0].filled() != headings.filled() for block in blocks):
+        return None
+    years = [{row.cell(0) for row in block[1:] if parse_year(row.cell(0))} for block in blocks]
+    if len(set().union(*years)) < sum(map(len, years)):
+        return None
+    return headings, [row for block in blocks for row in block[1:] if row.filled()]
+
+
 def _heading(cell: str) -> str:
     """A heading, without a comment sign or the name that pandas and R give to a blank one."""
     if re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", cell):
@@ -58,10 +84,13 @@ def _heading(cell: str) -> str:
 
 
 def _year_tier(cell: str, year_header: str | None) -> int | None:
+    """How surely a cell heads the years. 0 is surest, and None is not at all."""
     if year_header is None and cell[:1].isdigit():
         return None
     if year_header is not None:
         return 0 if key(cell) == key(year_header) else None
+    if _YEAR_BY_AGE.fullmatch(cell):
+        return 0
     return None if cell.endswith(":") else names.tier("year", cell)
 
 
@@ -87,12 +116,16 @@ def _header_position(rows: list[Row], year_header: str | None) -> int:
 def _heads_years(row: Row, following: list[Row], year_header: str | None) -> bool:
     def year_columns(candidate: Row) -> list[int]:
         cells = enumerate(candidate.cells)
-        return [n for n, cell in cells if _own(cell) and _year_tier(cell, year_header) is not None]
+        return [
+            n
+            for n, cell in cells
+            if _typed_here(cell) and _year_tier(cell, year_header) is not None
+        ]
 
-    if len(row.filled()) < 2 or not (own := year_columns(row)):
+    if len(row.filled()) < 2 or not (positions := year_columns(row)):
         return False
     for other in following:
-        if any(parse_year(other.cell(column)) for column in own):
+        if any(parse_year(other.cell(position)) for position in positions):
             return True
         if year_columns(other):
             break
@@ -117,14 +150,33 @@ def years_across(header: Row) -> list[int]:
 
 def _year_position(header: Row, below: list[Row], year_header: str | None) -> int | None:
     ranks = [(_year_tier(cell, year_header), n) for n, cell in enumerate(header.cells)]
-    if found := [(rank, n) for rank, n in ranks if rank is not None]:
-        return min(found)[1]
+    if headed := [(rank, n) for rank, n in ranks if rank is not None]:
+        return min(headed)[1]
     first = next((n for n in range(len(header.cells)) if below and below[0].cell(n)), 0)
     dated = sum(parse_year(row.cell(first)) is not None for row in below)
     if header.cell(first) in ("", "X") and 2 * dated > len(below):
         header.cells[first] = "year"
         return first
+    if year_header is None:
+        return next((n for n in (first, first + 1) if _holds_years(header, below, n)), None)
     return None
+
+
+def _holds_years(header: Row, rows: list[Row], position: int) -> bool:
+    """Whether a column with a heading such as "Bio year" or "Winter" runs through the years."""
+    words = heading(header.cell(position))
+    of_birth = {"birth", "born", "cohort"} & set(words.words("circumstance"))
+    if not words.terms or of_birth or words.has("age", "class", "recruits"):
+        return False
+    if words.has("kill", "abundance", "capacity") and not words.has("year", "season"):
+        return False
+    cells = [row.cell(position) for row in rows[:_SEARCHED_ROWS] if len(row.filled()) > 1]
+    years = [year.first for year in map(parse_year, cells) if year]
+    distinct = sorted(set(years))
+    if len(distinct) < 3 or len(years) < 0.6 * len(cells):
+        return False
+    steps = sorted(later - earlier for earlier, later in pairwise(distinct))
+    return distinct[0] >= 1800 and distinct[-1] <= 2100 and steps[len(steps) // 2] <= 5
 
 
 def _is_subheading(header: Row, row: Row, year_header: str | None) -> bool:
@@ -135,7 +187,7 @@ def _is_subheading(header: Row, row: Row, year_header: str | None) -> bool:
         return False
     if not any(is_number(cell) for cell in row.cells):
         return not all(map(is_missing, row.cells)) and first == 0
-    spanned = [cell for n, cell in enumerate(row.cells) if cell and not _own(header.cell(n))]
+    spanned = [cell for n, cell in enumerate(row.cells) if cell and not _typed_here(header.cell(n))]
     return (
         _year_tier(header.cells[first], year_header) is not None
         and bool(spanned)
@@ -150,7 +202,8 @@ def _is_group_heading(row: Row, header: Row) -> bool:
     return ages and not row.cell(0) and {"male", "female"} <= sexes
 
 
-def _own(cell: str) -> bool:
+def _typed_here(cell: str) -> bool:
+    """Whether a cell has text of its own, and is not blank or part of a merged range."""
     return bool(cell) and not isinstance(cell, Merged)
 
 
@@ -160,7 +213,7 @@ def _join(upper: Row, lower: Row) -> Row:
     for position in range(max(len(upper.cells), len(lower.cells))):
         top, bottom = upper.cell(position), lower.cell(position)
         group = top or group
-        if not _own(bottom):
+        if not _typed_here(bottom):
             cells.append(top)
         elif parse_age(bottom) is not None:
             # "Harvest by age" above the ages adds nothing, but "Percent" and "Months" do.

@@ -17,6 +17,7 @@ from bayesharvest.tables.layout.body import Layout
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.finding import find_layout
 from bayesharvest.tables.layout.joining import join_sheets
+from bayesharvest.tables.layout.paired_cells import split_pairs
 from bayesharvest.tables.layout.reshape import columns_across, columns_down
 from bayesharvest.tables.layout.sheet import Sheet, Use, opened
 from bayesharvest.tables.layout.sources import Source, read_grids
@@ -87,9 +88,11 @@ def open_sheet(
     grid = replace(parsed.grid, source=top.source, notes=[*parsed.grid.notes])
     layout, unit = replace(parsed.layout), options.get("unit")
     chosen: dict[int, Use] = {}
-    if (unit is not None or not every_unit) and (found := _unit_column(parsed, top)) is not None:
-        chosen[found] = Use("unit", "as you said" if "unit" in top.mapping else "by its heading")
-        _select_unit(parsed, grid, layout, found, None if unit is None else to_cell(unit))
+    unit_position = _unit_column(parsed, top) if unit is not None or not every_unit else None
+    if unit_position is not None:
+        reason = "as you said" if "unit" in top.mapping else "by its heading"
+        chosen[unit_position] = Use("unit", reason)
+        _select_unit(parsed, grid, layout, unit_position, None if unit is None else to_cell(unit))
     elif unit is not None and not shared:
         raise InputError(
             f"{grid.source}: has no unit column in which to find {quote(to_cell(unit))}. "
@@ -102,7 +105,10 @@ def open_sheet(
     _require_aligned(grid, layout)
     if layout.across:
         top.mapping.pop("year", None)
-    columns = (columns_across if layout.across else columns_down)(grid, layout, chosen)
+        columns = columns_across(grid, layout, chosen)
+    else:
+        columns = columns_down(grid, layout, chosen)
+    year_header = None if layout.year is None else layout.header.cells[layout.year]
     claimed = {top.columns[position]: use for position, use in chosen.items()}
     sheet = Sheet(
         grid.source,
@@ -110,7 +116,8 @@ def open_sheet(
         options,
         parsed.marks,
         grid.delimiter == ",",
-        columns=columns,
+        columns=split_pairs(columns, layout.captions),
+        year_header=year_header,
         mapping=top.mapping,
         captions=[*layout.captions, *layout.header.cells[: min(layout.across, default=0)]],
         claimed=claimed,
@@ -149,23 +156,25 @@ def divide_options(
         return options, ReadOptions(**beside)  # type: ignore[typeddict-item]
     year = {name: columns[name] for name in ("year",) if name in columns}
     plain: Any = {"encoding": options.get("encoding"), "columns": year}
-    own = _headings(main, {**plain, "sheet": options.get("sheet")})  # type: ignore[typeddict-item]
-    other = _headings(further, plain)
+    main_headings = _headings(main, {**plain, "sheet": options.get("sheet")})  # type: ignore[typeddict-item]
+    further_headings = _headings(further, plain)
     for keyword in ("columns", "ignore", "scale", "where"):
         given = dict.fromkeys(ignored(options)) if keyword == "ignore" else kept.get(keyword) or {}
         here, there = {}, {}
         for name, value in given.items():
             header = _text(value) if keyword == "columns" else name
-            moves = any(map(other.matching, [header, *re.split("[+,]", header)]))
+            moves = any(map(further_headings.matching, [header, *re.split("[+,]", header)]))
             if keyword == "columns":
                 moves &= name in ("year", "unit") or name.removesuffix("_se") in roles
             if moves:
                 there[name] = value
-            if not moves or (own.matching(header) and not (keyword == "columns" and name in roles)):
+            only_there = keyword == "columns" and name in roles
+            if not moves or (main_headings.matching(header) and not only_there):
                 here[name] = value
-        kept[keyword], beside[keyword] = (
-            list(x) if keyword == "ignore" else x for x in (here, there)
-        )
+        if keyword == "ignore":
+            kept[keyword], beside[keyword] = list(here), list(there)
+        else:
+            kept[keyword], beside[keyword] = here, there
     return ReadOptions(**kept), ReadOptions(**beside)  # type: ignore[typeddict-item]
 
 
@@ -194,8 +203,10 @@ def _locate(source: Source, options: ReadOptions, shared: bool = False) -> tuple
         year = mapping.get("year")
         name, usual = os.fspath(source), repr([os.path.realpath(source), *how])
         layout = known[usual].layout if usual in known else None
-        found = layout and layout.year is not None and layout.header.cells[layout.year]
-        entry = usual if year in (None, found) else repr([usual, year, shared])
+        usual_year = None
+        if layout is not None and layout.year is not None:
+            usual_year = layout.header.cells[layout.year]
+        entry = usual if year in (None, usual_year) else repr([usual, year, shared])
         if entry not in known:
             known[entry] = _parse(source, *how, year, shared)
         parsed = known[entry]
@@ -222,6 +233,7 @@ def _parse(
 
 
 def _unit_column(parsed: _Parsed, top: Sheet) -> int | None:
+    """The position of the column of management units, if there is one."""
     column = top.find("unit")
     if column is None:
         return None
@@ -238,6 +250,7 @@ def _unit_column(parsed: _Parsed, top: Sheet) -> int | None:
 
 
 def _is_measure(label: str) -> bool:
+    """Whether a label is a unit of measure, such as "tonnes", and no management unit."""
     words = heading(label)
     kinds = ("multiplier", "kilograms", "number", "hunters", "effort")
     named = words.factor != 1 or (words.has(*kinds) and label not in ("G", "K", "N", "T"))

@@ -97,7 +97,7 @@ def columns_across(grid: Grid, layout: Layout, skipped: Container[int]) -> list[
 
 def widen(sheet: Sheet) -> None:
     """Give each series of a long table (year, variable, value) a column of its own."""
-    probe = replace(sheet, claimed={}, notes=[], asked=set())
+    probe = replace(sheet, claimed={}, notes=[], open_questions=[], asked=set())
     if not all(name in sheet.mapping or probe.candidates(name) for name in ("variable", "value")):
         return
     year, variable, value = (probe.find(name) for name in ("year", "variable", "value"))
@@ -125,10 +125,10 @@ def widen(sheet: Sheet) -> None:
         )
     ]
     for name in series:
-        found = [position.get((when, name)) for when in first]
-        cells = ["" if n is None else value.cells[n] for n in found]
+        places = [position.get((when, name)) for when in first]
+        cells = ["" if n is None else value.cells[n] for n in places]
         rows = [
-            value.rows[m if n is None else n] for n, m in zip(found, first.values(), strict=True)
+            value.rows[m if n is None else n] for n, m in zip(places, first.values(), strict=True)
         ]
         sheet.columns.append(Column(str(name), cells, rows, [value.header] * len(cells)))
     sheet.apply_ignore()

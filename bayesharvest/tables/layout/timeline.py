@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
-from bayesharvest.tables.cells.grid import Uncalculated, quote
+from bayesharvest.tables.cells.grid import Uncalculated, listing, quote
 from bayesharvest.tables.cells.limits import MAX_YEARS
 from bayesharvest.tables.headings.years import Year, parse_month, parse_year, spans
 from bayesharvest.tables.layout.columns import Column
@@ -26,6 +26,7 @@ def read_timeline(sheet: Sheet, year: Column | None = None) -> tuple[Array, Arra
 
 
 def note_absent(sheet: Sheet, years: Array) -> None:
+    """Say which years between the first and the last have no row."""
     if absent := set(range(years.min(), years.max())) - set(years.tolist()):
         sheet.note(f"There is no row for {spans(absent)}.")
 
@@ -59,6 +60,8 @@ def read_years(sheet: Sheet, column: Column, *, hunt: bool = False) -> Array:
     if distinct[-1] < 100 and np.any(np.diff(distinct) > 20):
         cause = "the years have two digits and seem to cross a century. Write all four."
         raise sheet.error(column, int(np.argmin(years)), cause)
+    if marked := [cell for cell in cells if not cell[-1].isdigit() and not parsed[cell].months]:
+        sheet.note(f"Marks on years were passed over: {listing(map(quote, marked), 4)}.")
     if short := next((cell for cell, year in parsed.items() if year.short), None):
         sheet.note(f"Years have two digits: {short} is in {parsed[short].first}.")
     if season := next((cell for cell, year in parsed.items() if year.last), None):
@@ -78,10 +81,11 @@ def read_years(sheet: Sheet, column: Column, *, hunt: bool = False) -> Array:
         sheet.note(f"Dates in {quote(column.header)} were read as their calendar year.")
     elif any(year.months for year in parsed.values()):
         return to_seasons(sheet, column, years, read_months(sheet, column, parsed), hunt)
-    elif (beside := months_beside(sheet, column, years, hunt)) and (
-        sheet.options.get("season_start") or (hunt and not column.words.has("season"))
-    ):
-        return to_seasons(sheet, beside[0], years, beside[1], hunt)
+    elif beside := months_beside(sheet, column, years, hunt):
+        dates, months = beside
+        may_cross = (hunt or dates.words.has("month")) and not column.words.has("season")
+        if sheet.options.get("season_start") or may_cross:
+            return to_seasons(sheet, dates, years, months, hunt)
     return years
 
 

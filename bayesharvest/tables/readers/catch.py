@@ -7,22 +7,26 @@ import numpy as np
 from bayesharvest.errors import InputError, require_number
 from bayesharvest.maths import Array
 from bayesharvest.tables.cells.grid import quote
+from bayesharvest.tables.headings import names
 from bayesharvest.tables.headings.years import spans
-from bayesharvest.tables.layout.columns import Column, headers
+from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.pipeline import divide_options, parsing_once
 from bayesharvest.tables.layout.sheet import ASIDE, Sheet
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.layout.timeline import recorded_span
-from bayesharvest.tables.options import ReadOptions, ignore_hint, mapping_hint
+from bayesharvest.tables.options import ReadOptions, mapping_hint
 from bayesharvest.tables.readers.yearly import open_yearly
 from bayesharvest.tables.roles.accounting import (
+    about_kill,
     account_for_captions,
     account_for_labels,
     harmless,
-    sum_to_offer,
 )
-from bayesharvest.tables.roles.effort import catch_and_effort, read_areas, require_whole_effort
-from bayesharvest.tables.roles.indices import index_columns, join_errors, join_indices, read_indices
+from bayesharvest.tables.roles.effort import catch_and_effort, read_areas
+from bayesharvest.tables.roles.effort_columns import find_effort, require_whole_effort
+from bayesharvest.tables.roles.forecasts import leave_out_forecasts
+from bayesharvest.tables.roles.index_columns import index_columns, last_resort_index
+from bayesharvest.tables.roles.indices import join_errors, join_indices, read_indices
 from bayesharvest.tables.roles.kill import is_kill, need_kill
 from bayesharvest.tables.roles.periods import read_periods
 from bayesharvest.tables.types import CatchTable
@@ -61,16 +65,19 @@ def read_catch(
             beside[name] = divide_options(every, source, further, roles)[1]
             options = divide_options(options, source, further, roles)[0]
     sheet = open_yearly(source, options)
+    leave_out_forecasts(sheet)
     periods = read_periods(sheet)
     years = periods.years
-    effort_column = sheet.find("effort", loosely=True)
-    own_indices = (
-        {} if "index" in (beside.get("index", {}).get("columns") or {}) else index_columns(sheet)
-    )
-    own_area = _area(sheet)
-    if effort_column is None and index is None and not own_indices:
-        _refuse_unknown_series(sheet)
-    catch_column = need_kill(sheet)
+    has_index = index is not None or any(names.is_index(c.header) for c in sheet.rest())
+    effort_column = find_effort(sheet, has_index=has_index, yearly=not periods.dividers)
+    named_in_other_file = "index" in (beside.get("index", {}).get("columns") or {})
+    index_by_name = {} if named_in_other_file else index_columns(sheet)
+    area_column = _area(sheet)
+    if effort_column is None and index is None and not index_by_name:
+        index_by_name = last_resort_index(sheet)
+        if not index_by_name:
+            _ask_about_unknown_series(sheet)
+    catch_column = need_kill(sheet, series=True)
     require_whole_effort(sheet, catch_column, effort_column)
     account_for_labels(sheet)
     account_for_captions(sheet, "catch")
@@ -80,11 +87,11 @@ def read_catch(
     effort = periods.effort(effort_column, effort, by_row) if effort_column else catch * np.nan
     if np.isnan(catch).all():
         raise InputError(f"{sheet.source}, column {quote(catch_column.header)}: holds no catch.")
-    indices, log_errors = read_indices(periods, own_indices, spare=effort_column is not None)
+    indices, log_errors = read_indices(periods, index_by_name, spare=effort_column is not None)
     if area is not None:
         area = require_number("The area", area, above=0)
-    elif own_area is not None:
-        area = read_areas(sheet, own_area, np.zeros(len(own_area.cells)))[0]
+    elif area_column is not None:
+        area = read_areas(sheet, area_column, np.zeros(len(area_column.cells)))[0]
         area = None if np.isnan(area) else float(area)
     fleets = {
         part.header: periods.summed(np.nan_to_num(sheet.glance(part)) * part.factor)
@@ -92,8 +99,9 @@ def read_catch(
     }
     # A part may have been scaled, or be a closure's word, in ways that only the sum has followed.
     fleets = fleets if np.allclose(sum(fleets.values()), np.nan_to_num(catch)) else {}
-    timing, spare = {}, index is not None and np.isfinite(catch[-1])
-    if spare:
+    timing: dict[str, float] = {}
+    spare_row = index is not None and np.isfinite(catch[-1])
+    if spare_row:
         # A row for a survey that is newer than the last catch.
         years = np.append(years, years[-1] + 1)
         catch, effort = np.append(catch, np.nan), np.append(effort, np.nan)
@@ -108,7 +116,7 @@ def read_catch(
         join_errors(sheet, other, years, indices, log_errors, picked=picked)
     _mark_closures(sheet, years, catch, effort, indices)
     recorded = np.any(~np.isnan([catch, effort, *indices.values()]), axis=0)
-    rows = len(years) - bool(spare and not recorded[-1])
+    rows = len(years) - 1 if spare_row and not recorded[-1] else len(years)
     kept = np.flatnonzero(recorded_span(sheet, years[:rows], recorded[:rows]))
     sheet.note_series("catch", years[kept], catch[kept])
     if effort_column is not None:
@@ -144,26 +152,21 @@ def _mark_closures(
             values[closed] = np.nan
 
 
-def _refuse_unknown_series(sheet: Sheet) -> None:
+def _ask_about_unknown_series(sheet: Sheet) -> None:
     """With neither effort nor an index, an unexplained column is most likely one of them."""
     numeric = [column for column in sheet.free() if column.is_numeric()]
     kills = [column for column in numeric if is_kill(column)]
+    if named := sheet.mapping.get("catch") or sheet.mapping.get("harvest"):
+        kills = sheet.listed(named) or []
     unknown = [
         column
         for column in numeric
-        if column not in kills
-        and (not harmless(column) or column.words.has("amount", "ratio"))
-        and not column.words.has("area")
+        if not is_kill(column)
+        and (not harmless(column) or column.words.has("amount", "hunters", "ratio"))
+        and not column.words.has("area", "plan", "money", "uncertainty", "loss", "released")
     ]
-    if unknown and (kills or {"catch", "harvest"} & sheet.mapping.keys()):
-        first = unknown[0].header
-        whole = sum_to_offer(sheet, [*kills, *unknown])
-        raise InputError(
-            f"{sheet.source}: cannot tell whether {headers(unknown)} is effort or an index of "
-            f"abundance. Say which, as in {mapping_hint('effort', first)} or "
-            f"{mapping_hint('index', first)}. If it is part of the catch, say "
-            f"{mapping_hint('catch', whole)}; if none of these, {ignore_hint(first)}."
-        )
+    if unknown and kills:
+        raise about_kill(sheet, "catch", kills, unknown, series=True)
 
 
 def _area(sheet: Sheet) -> Column | None:

@@ -1,33 +1,39 @@
 """Counts or estimates of a population, with its harvest."""
 
+import calendar
+import re
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
+from bayesharvest.errors import Choice
+from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, warning
 from bayesharvest.tables.cells.grid import quote
-from bayesharvest.tables.headings import names
 from bayesharvest.tables.headings.words import heading
-from bayesharvest.tables.headings.years import spans
-from bayesharvest.tables.layout.arithmetic import addends
+from bayesharvest.tables.headings.years import parse_year, spans
 from bayesharvest.tables.layout.columns import Column
-from bayesharvest.tables.layout.sheet import ASIDE, Sheet
+from bayesharvest.tables.layout.dates import month_of_each
+from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.layout.sources import Source
-from bayesharvest.tables.options import ReadOptions, mapping_hint
+from bayesharvest.tables.options import ReadOptions, naming
 from bayesharvest.tables.readers.yearly import open_yearly, year_table
-from bayesharvest.tables.roles.accounting import account_for_captions, account_for_labels, harmless
+from bayesharvest.tables.roles.accounting import account_for_captions, account_for_labels
+from bayesharvest.tables.roles.count_columns import COUNT_ROLES, find_counts, set_aside_parts
 from bayesharvest.tables.roles.effort import without_closures
+from bayesharvest.tables.roles.forecasts import leave_out_forecasts
 from bayesharvest.tables.roles.kill import find_kill, same_unit
 from bayesharvest.tables.roles.periods import read_periods
 from bayesharvest.tables.roles.uncertainty import (
-    error_kind,
     find_errors,
     refuse_unnamed_limits,
     standard_errors,
 )
 from bayesharvest.tables.types import YearTable
 
-_ROLES = ("abundance_after", "abundance_before", "abundance")
+_AUTUMN = 9
+_LAST_WINTER_MONTH = 4
 
 
 def read_counts(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
@@ -45,10 +51,11 @@ def read_counts(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     [71.0, 79.0]
     """
     sheet = open_yearly(source, options)
+    leave_out_forecasts(sheet)
     periods = read_periods(sheet)
-    counts = _counts(sheet)
+    counts = find_counts(sheet)
     errors = find_errors(sheet, "abundance", counts, alone=True)
-    _set_aside_parts(sheet, counts)
+    set_aside_parts(sheet, counts)
     if not errors:
         refuse_unnamed_limits(sheet, "abundance", counts, sheet.free())
     kill = find_kill(sheet, "harvest", counts=True)
@@ -65,109 +72,115 @@ def read_counts(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     if errors:
         error = standard_errors(sheet, errors, counts, by_row)
         values["abundance_se"] = periods.once(next(iter(errors.values())), error)
-    if kill is not None and np.nansum(values["harvest"]):
-        _require_whole_population(sheet, counts, kill)
-        if _is_after(sheet, counts):
-            lost = np.isnan(values["harvest"]) & ~np.isnan(values["abundance"])
-            values["abundance"] = values["abundance"] + values["harvest"]
-            sheet.claim(counts, "abundance_after", "counted after the harvest, which is added back")
-            sheet.note(
-                f"{quote(counts.header)} was counted after the harvest, so each row's harvest was "
-                "added back. Abundance is that before the season."
-                + f" With no harvest, {spans(periods.years[lost])} cannot be used."
-                * bool(lost.any())
-            )
-            return replace(year_table(sheet, periods.years, values), after_season=True)
-    return year_table(sheet, periods.years, values)
-
-
-def _counts(sheet: Sheet) -> Column:
-    sheet.asked.update(_ROLES)
-    for role in _ROLES:
-        if column := sheet.stated(role):
-            return column
-    numeric = [c for c in sheet.free() if c.is_numeric() and not error_kind(c)]
-    found = [c for c in numeric if names.mentions("abundance", c.header)]
-    found = found or [c for c in sheet.candidates("abundance") if not error_kind(c)]
-    counted = [c for c in numeric if c.words.has("number", "estimate")]
-    others = ("kill", "aside", "index", "rate")
-    found = found or [c for c in numeric if c.words.has("abundance") and not c.words.has(*others)]
-    found = found or [c for c in counted if not names.unread("abundance", c.header)]
-    # A count of the whole population before the season is the one that needs nothing done to it.
-    for better in (
-        lambda w: not w.has("sexes", "classes"),
-        lambda w: w.has("before"),
-        lambda w: not w.unknown(),
-    ):
-        found = [column for column in found if better(column.words)] or found
-    if len(found) > 1:
-        raise sheet.rivals("abundance", found)
-    if found:
-        return sheet.take(found[0], "abundance")
-    alive = [c for c in numeric if not c.words.has("kill", "part", "loss")]
-    left = [column for column in alive if not harmless(column)] or [
-        c for c in alive if not c.words.has("effort", "hunters", "weather", "plan", "money", "time")
-    ]
-    totals = [column for column in left if column.words.has("total")]
-    if len(totals) == 1 and addends(
-        [sheet.glance(c) for c in left if c not in totals], sheet.glance(totals[0])
-    ):
-        left = totals
-    if len(left) != 1:
-        raise sheet.lacks("abundance")
-    (column,) = left
-    sheet.note(f"Read the column {quote(column.header)} as abundance.")
-    # With no harvest to compare it with, any series will do, whatever its name.
-    strange = any(term.bracketed and not term.kinds for term in column.words.terms)
-    bare = len(alive) == len(numeric) and not (strange or column.words.has("log"))
-    index = column.words.has("zone") and not column.words.unknown()
-    return sheet.take(column, "abundance", "the only column that could be", stated=bare or index)
-
-
-def _set_aside_parts(sheet: Sheet, counts: Column) -> None:
-    others = [
-        c for c in sheet.free() if c.is_numeric() and not c.words.has("kill") and not harmless(c)
-    ]
-    if others:
-        for n in addends([sheet.glance(column) for column in others], sheet.glance(counts)):
-            sheet.claim(others[n], ASIDE, f"a part of {quote(counts.header)}, as the sums show")
-    for column in sheet.free():
-        if (
-            column.words.has("number", "estimate")
-            and names.tier("abundance", column.header) is not None
-        ):
-            sheet.claim(column, ASIDE, "another measure of the population")
+    if kill is None or not np.nansum(values["harvest"]):
+        return year_table(sheet, periods.years, values)
+    _require_whole_population(sheet, counts, kill)
+    _warn_of_undercount(sheet, counts)
+    if not _is_after(sheet, counts):
+        _question_kill_above_count(sheet, counts, periods.years, values)
+        return year_table(sheet, periods.years, values)
+    lost = np.isnan(values["harvest"]) & ~np.isnan(values["abundance"])
+    values["abundance"] = values["abundance"] + values["harvest"]
+    sheet.claim(counts, "abundance_after", "counted after the harvest, which is added back")
+    sheet.note(
+        f"{quote(counts.header)} was counted after the harvest, so each row's harvest was added "
+        "back. Abundance is that before the season."
+    )
+    if lost.any():
+        sheet.note(f"With no harvest, {spans(periods.years[lost])} cannot be used.")
+    return replace(year_table(sheet, periods.years, values), after_season=True)
 
 
 def _require_whole_population(sheet: Sheet, counts: Column, kill: Column) -> None:
-    own = counts.words.words("sexes", "classes")
-    if (
-        own
-        and not sheet.mapping.keys() & set(_ROLES)
-        and not set(own) <= set(kill.words.words("sexes", "classes"))
-    ):
-        raise sheet.question(
-            counts,
-            f"counts only a part of the population ({quote(' '.join(own))}), and "
-            f"{quote(kill.header)} may be of all of it. If both are of the same animals, say "
-            f"{mapping_hint('abundance', counts.header)}. If not, add up the parts, as in "
-            "--column abundance=A+B.",
+    """Ask where the count is of one sex or age, and the kill may be of all."""
+    counted = counts.words.words("sexes", "classes")
+    named = sheet.mapping.keys() & set(COUNT_ROLES)
+    if named or counts.parts or set(counted) <= set(kill.words.words("sexes", "classes")):
+        return
+    raise sheet.ask(
+        counts,
+        f"counts only a part of the population ({quote(' '.join(counted))}), and "
+        f"{quote(kill.header)} may be of all of it.",
+        [naming("both are of the same animals", "abundance", counts.header)],
+        "If not, add up the parts, as in --column abundance=A+B.",
+    )
+
+
+def _warn_of_undercount(sheet: Sheet, counts: Column) -> None:
+    if counts.words.has("undercount"):
+        text = (
+            f"{quote(counts.header)} misses some animals, and the harvest does not. Unless the fit "
+            "is given the share that is seen (--detection), it takes the count for the whole "
+            "population, and overstates how fast that grows."
         )
+        sheet.note(warning("count-misses-animals", text, Gravity.ASSUMED))
+
+
+def _timings(counts: Column) -> tuple[Choice, Choice]:
+    """The answers that put a count before its row's harvest, and after it."""
+    return (
+        naming("it was counted before its row's harvest", "abundance_before", counts.header),
+        naming("it was counted after its row's harvest", "abundance_after", counts.header),
+    )
 
 
 def _is_after(sheet: Sheet, counts: Column) -> bool:
-    if stated := sheet.mapping.keys() & set(_ROLES[:2]):
+    """Whether the counts follow the harvest in their row. It asks where that is left open."""
+    if stated := sheet.mapping.keys() & {"abundance_before", "abundance_after"}:
         return "abundance_after" in stated
     words = counts.words
     if words.has("before") != words.has("after"):
         return words.has("after")
+    before, after = _timings(counts)
     said = [quote(word) for word in words.words("timing", "months")]
     said += [quote(text) for text in sheet.captions if heading(text).has("after")]
     if said:
-        raise sheet.question(
-            counts,
-            f"{said[0]} leaves it open when this was counted. If before its row's harvest, say "
-            f"{mapping_hint(_ROLES[1], counts.header)}. If after it, say "
-            f"{mapping_hint(_ROLES[0], counts.header)}.",
+        raise sheet.ask(counts, f"{said[0]} leaves it open when this was counted.", [after, before])
+    month = _month_of_winter_count(sheet)
+    if month is None:
+        return False
+    if start := sheet.options.get("season_start"):
+        return start > month
+    raise sheet.ask(
+        counts,
+        f"was counted in {calendar.month_name[month]}, which may follow a season that began the "
+        "year before.",
+        [
+            Choice("each row holds the harvest of the autumn before", {"season_start": _AUTUMN}),
+            Choice("each row holds the harvest that followed", {"season_start": 1}),
+        ],
+        "A season that starts in another month is given in the same way.",
+    )
+
+
+def _month_of_winter_count(sheet: Sheet) -> int | None:
+    """The latest month of the counts, if all are dated between New Year and spring."""
+    (dates,) = sheet.having("year")
+    parsed = {cell: year for cell in dates.labels if (year := parse_year(cell)) and year.months}
+    if len(parsed) < len(dates.labels):
+        return None
+    # A spreadsheet writes a bare year as the first of January.
+    if all(re.fullmatch(r"\d{4}-01-01.*|0?1[-/.]0?1[-/.]\d+", cell) for cell in parsed):
+        return None
+    latest = max(month_of_each(sheet, dates, parsed).values())
+    return latest if latest <= _LAST_WINTER_MONTH else None
+
+
+def _question_kill_above_count(
+    sheet: Sheet, counts: Column, years: Array, values: dict[str, Array]
+) -> None:
+    """A kill cannot exceed the count before it, by more than that count's error.
+
+    The question is left open, as the model may be told that the counts follow the hunt, or that
+    they miss animals.
+    """
+    error = np.nan_to_num(values.get("abundance_se", 0.0))
+    impossible = values["harvest"] > values["abundance"] + 2 * error
+    if impossible.any() and "abundance_before" not in sheet.mapping:
+        before, after = _timings(counts)
+        doubt = (
+            f"is below the harvest in {spans(years[impossible])}. Do the counts follow the hunt?"
         )
-    return False
+        missing = Choice("they come before it, and miss some animals", before.options)
+        advice = "Counts that miss animals also need --detection."
+        sheet.open_questions.append(sheet.ask(counts, doubt, [after, missing], advice))

@@ -6,7 +6,7 @@ from typing import Unpack
 
 import numpy as np
 
-from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.errors import Choice, InputError, require_choice, require_number
 from bayesharvest.maths import Array
 from bayesharvest.tables.cells.grid import listing
 from bayesharvest.tables.headings.classes import ADULT, AgeClass, age_label
@@ -15,7 +15,8 @@ from bayesharvest.tables.layout.arithmetic import slips
 from bayesharvest.tables.layout.pipeline import open_sheet
 from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.layout.sources import Source
-from bayesharvest.tables.options import ReadOptions
+from bayesharvest.tables.options import ReadOptions, question
+from bayesharvest.tables.roles.forecasts import leave_out_forecasts
 from bayesharvest.tables.roles.herds import as_recorded
 from bayesharvest.tables.roles.sexes import sort_sexes, unsexed_harvest
 from bayesharvest.tables.roles.tallies import Tabulation, read_tallies
@@ -50,6 +51,7 @@ def read_harvest(
     if remainder is not None:
         require_choice("remainder", remainder, ("older", "unaged"))
     sheet = open_sheet(source, options)
+    leave_out_forecasts(sheet)
     tallies, animals = read_tallies(sheet)
     tallies, layout = as_recorded(sheet, tallies, remainder)
     sexes, kept, unsexed = sort_sexes(sheet, tallies)
@@ -90,7 +92,9 @@ def read_harvest(
             ages, plus_group = np.append(ages, ages[-1] + 1), True
             sheet.note(f"Animals beyond both the aged and the unaged form the class {ages[-1]}+.")
         remainder = "unaged"
-    if aged_fraction is None and np.any(np.nan_to_num(counts[:, "young_sexed" in layout :]) % 1):
+    # Young that were not sexed have been halved, and shares have been multiplied out.
+    as_typed = counts[:, 1:] if "young_sexed" in layout else counts
+    if aged_fraction is None and np.any(np.nan_to_num(as_typed) % 1) and not sheet.having("aged"):
         sheet.note(
             "Some counts are not whole numbers. If they were raised from a sample, give its share "
             "with --aged-fraction (aged_fraction= in Python)."
@@ -200,7 +204,8 @@ def _refuse_shortfall(
 ) -> None:
     """Raised counts are each rounded by up to a half, so their sum may pass the total a little."""
     slack = np.minimum(classes / 2, np.inf if raised else 0.02 * known) + 1e-6
-    for year, sex in np.argwhere(known - stated > slack):
+    if len(impossible := np.argwhere(known - stated > slack)):
+        year, sex = impossible[0]
         tally = cells[year, classes + 1, sex]
         cause = (
             f"the total of {tally.animals:g} is less than the {known[year, sex]:g} counted by age."
@@ -216,7 +221,9 @@ def _refuse_shortfall(
 def _remainder(
     sheet: Sheet, cells: Cells, excess: Array, classes: int, plus_group: bool, remainder: str | None
 ) -> str | None:
-    for year, sex in np.argwhere(excess > 0):
+    """What the animals are by which totals exceed their ages. It asks if that is left open."""
+    if (excess > 0).any():
+        year, sex = np.argwhere(excess > 0)[0]
         tally = cells[year, classes + 1, sex]
         gap = (
             f"the total of {tally.animals:g} is {excess[year, sex]:g} more than the sum of the ages"
@@ -225,12 +232,14 @@ def _remainder(
             cause = f"{gap}, but none can be older than a plus group. Leave the remainder unstated."
             raise sheet.error(tally.column, tally.position, cause)
         if not plus_group and remainder is None:
-            raise sheet.error(
-                tally.column,
-                tally.position,
+            raise question(
+                f"{sheet.source}, {tally.column.place(tally.position)}",
                 f"{gap}. Are the rest older than the last class, or unaged? The two give different "
-                "abundances. Say --remainder older or --remainder unaged "
-                "(remainder='older' or remainder='unaged' in Python).",
+                "abundances.",
+                [
+                    Choice("they were not aged", {"remainder": "unaged"}),
+                    Choice("they are older", {"remainder": "older"}),
+                ],
             )
         remainder = remainder or "unaged"
         meaning = "unaged" if remainder == "unaged" else "older than the last class"
@@ -263,15 +272,15 @@ def _note_slips(
     """A slip is in one cell. Where several leap in the same year, it was an unusual season."""
     series = {}
     for n, sex in enumerate(sexes):
-        who = f"{sex} " * (sex != "both")
+        who = "" if sex == "both" else f"{sex} "
         series[f"{who}total"] = stated[:, n]
         for age, values in zip(ages, counts[:, :, n].T, strict=True):
             if np.median(np.nan_to_num(values)) >= _ENOUGH_TO_SEE_A_SLIP:
                 series[f"{who}age {age}"] = values
-    found = {name: slips(values) for name, values in series.items()}
-    leaps = Counter(position for own in found.values() for position in own)
-    for name, own in found.items():
-        if own and all(leaps[position] == 1 for position in own):
+    slipped = {name: slips(values) for name, values in series.items()}
+    leaps = Counter(position for positions in slipped.values() for position in positions)
+    for name, positions in slipped.items():
+        if positions and all(leaps[position] == 1 for position in positions):
             sheet.note_slips(name, years, series[name])
 
 

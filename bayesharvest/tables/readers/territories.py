@@ -15,7 +15,8 @@ from bayesharvest.tables.layout.timeline import read_years
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.tables.readers.records import spelt_alike, to_records
 from bayesharvest.tables.roles.accounting import account_for_captions, account_for_labels
-from bayesharvest.tables.roles.effort import catch_and_effort, read_areas, require_whole_effort
+from bayesharvest.tables.roles.effort import catch_and_effort, read_areas
+from bayesharvest.tables.roles.effort_columns import find_effort, require_whole_effort
 from bayesharvest.tables.roles.kill import need_kill
 from bayesharvest.tables.types import Records
 
@@ -32,7 +33,7 @@ def read_territories(source: Source, **options: Unpack[ReadOptions]) -> Records:
     sheet = open_sheet(source, options, every_unit=True)
     columns = {name: sheet.need(name) for name in ("territory", "year")}
     require_within(sheet.source, len(columns["territory"].labels), MAX_TERRITORIES, "territories")
-    columns["effort"] = sheet.need("effort", loosely=True)
+    columns["effort"] = find_effort(sheet, yearly=False) or sheet.need("effort", loosely=True)
     columns |= {name: column for name in ("region", "area") if (column := sheet.find(name))}
     columns["catch"] = need_kill(sheet)
     require_whole_effort(sheet, columns["catch"], columns["effort"])
@@ -71,6 +72,7 @@ def read_territories(source: Source, **options: Unpack[ReadOptions]) -> Records:
 
 
 def _labels(sheet: Sheet, column: Column) -> Array:
+    """Each row's name, where a name may be printed once for a group of rows."""
     labels = fill_groups(column.cells)
     if "" in labels:
         raise sheet.error(column, labels.index(""), "the name is blank.")

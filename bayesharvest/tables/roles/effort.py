@@ -1,4 +1,4 @@
-"""Columns of catch, effort and area, which stocks and territories share."""
+"""The values of catch, effort and area, which stocks and territories share."""
 
 from dataclasses import replace
 
@@ -6,26 +6,42 @@ import numpy as np
 
 from bayesharvest.maths import Array
 from bayesharvest.tables.cells.grid import quote
-from bayesharvest.tables.headings import names
 from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.sheet import Sheet
-from bayesharvest.tables.options import ignore_hint, mapping_hint
+from bayesharvest.tables.options import ignore_hint
 
-_CLOSED = ("closed", "closed season", "season closed", "no season", "ferme", "fermee", "fermeture")
+_CLOSED = (
+    "closed",
+    "closed season",
+    "season closed",
+    "no season",
+    "ferme",
+    "fermee",
+    "fermeture",
+    "no hunt",
+    "no hunting",
+    "no fishery",
+    "fishery closed",
+    "moratorium",
+    "veda",
+    "fredet",
+)
 
 
 def catch_and_effort(
     sheet: Sheet, catch_column: Column, effort_column: Column | None
 ) -> tuple[Array, Array]:
     """Catch and effort, both 0 in a closed season. Effort is all NaN if it has no column."""
-    closed = np.isin(catch_column.cells, found) if (found := _closures(catch_column)) else False
+    closures = _closures(catch_column)
+    closed = np.isin(catch_column.cells, closures) if closures else False
     catch = sheet.numbers(without_closures(sheet, catch_column))
     if effort_column is None:
         return catch, np.full(len(catch), np.nan)
     effort = sheet.numbers(without_closures(sheet, effort_column))
     effort[closed & np.isnan(effort)] = 0
-    for position in np.flatnonzero((effort == 0) & (catch > 0)):
+    if (without_effort := (effort == 0) & (catch > 0)).any():
+        position = int(without_effort.argmax())
         raise sheet.error(
             effort_column,
             position,
@@ -48,29 +64,15 @@ def without_closures(sheet: Sheet, column: Column, instead: str = "0") -> Column
 
 
 def _closures(column: Column) -> list[str]:
-    return [cell for cell in set(column.cells) if cell[-1:] > "9" and key(cell) in _CLOSED]
-
-
-def require_whole_effort(sheet: Sheet, catch: Column, effort: Column | None) -> None:
-    """The effort of one fleet or season is not that of the whole catch."""
-    if effort is None or "effort" in sheet.mapping:
-        return
-    kinds = ("gear", "residency", "sexes", "classes", "in_year")
-    own = set(effort.words.words(*kinds)) - set(effort.words.words("effort_unit"))
-    if own and (catch.parts or not own <= set(catch.words.words(*names.PARTS))):
-        raise sheet.question(
-            effort,
-            f"may be the effort of only a part of {quote(catch.header)}. If it is all of it, say "
-            f"{mapping_hint('effort', effort.header)}. Otherwise add up its parts, as in "
-            f"--column effort=A+B, or say {ignore_hint(effort.header)}.",
-        )
+    """The ways in which a column's cells say that a season was closed."""
+    return [cell for cell in set(column.cells) if not cell[-1:].isdigit() and key(cell) in _CLOSED]
 
 
 def read_areas(sheet: Sheet, column: Column, groups: Array) -> Array:
     """Each row's area, which a territory need give only once but must not change."""
-    size = (
-        1.0 if sheet.scale_of(column, "area") else column.words.amount("square_kilometres") or 1.0
-    )
+    size = 1.0
+    if not sheet.scale_of(column, "area"):
+        size = column.words.amount("square_kilometres") or 1.0
     if size != 1:
         sheet.note(f"The areas in {quote(column.header)} were turned into km².")
     values = sheet.numbers(replace(column, totals=(), factor=column.factor * size))

@@ -37,7 +37,7 @@ def _classes(tallies: list[Tabulation], *sexes: str) -> set[AgeClass]:
 
 
 def _halved_young(tallies: list[Tabulation]) -> list[Tabulation]:
-    """Where the young of the year, and no others, are without a sex."""
+    """Give each sex half of the young, where they and no others are without a sex."""
     kinds = {tally.sex for tally in tallies if tally.age == _YOUNG}
     totals = any(tally.sex != "both" and tally.age == "total" for tally in tallies)
     if kinds not in ({"both"}, {"unsexed"}) or totals or _classes(tallies, "both") - {_YOUNG}:
@@ -51,14 +51,17 @@ def _padded(
     sheet: Sheet, tallies: list[Tabulation]
 ) -> tuple[list[Tabulation], tuple[int, ...]] | None:
     """Where one sex's plus group starts younger, it takes the other's classes, with zeros."""
-    own = {sex: _classes(tallies, sex) for sex in _SEXES}
-    ends = {sex: max((age.last or 0 for age in own[sex] - {ADULT}), default=0) for sex in _SEXES}
+    classes = {sex: _classes(tallies, sex) for sex in _SEXES}
+    ends = {
+        sex: max((age.last or 0 for age in classes[sex] - {ADULT}), default=0) for sex in _SEXES
+    }
     last = {
-        sex: max(own[sex], key=lambda age: np.inf if age[0] is None else age[0]) for sex in _SEXES
+        sex: max(classes[sex], key=lambda age: np.inf if age[0] is None else age[0])
+        for sex in _SEXES
     }
     starts = {sex: ends[sex] + 1 if age.first is None else age.first for sex, age in last.items()}
     coarse, fine = sorted(_SEXES, key=starts.__getitem__)
-    further = sorted(age for age in own[fine] - {last[fine]} if (age[0] or 0) >= starts[coarse])
+    further = sorted(age for age in classes[fine] - {last[fine]} if (age[0] or 0) >= starts[coarse])
     # Two classes of "adult" start together, even if one sex happens to lack the age before.
     alike = last[coarse] == last[fine] or last[coarse].last is not None
     if alike or not further or further[0].first != starts[coarse]:
@@ -67,20 +70,20 @@ def _padded(
     sheet.note(
         f"The {coarse}s end in the class {starts[coarse]}+, and the {fine}s in {age_label(oldest)}."
     )
-    found = []
+    padded = []
     for tally in tallies:
         if (tally.sex, tally.age) == (coarse, last[coarse]):
-            found.append(tally._replace(age=further[0]))
-            found += [
+            padded.append(tally._replace(age=further[0]))
+            padded += [
                 tally._replace(age=age, animals=0 * tally.animals) for age in (*further[1:], oldest)
             ]
         else:
-            found.append(
+            padded.append(
                 tally._replace(age=oldest)
                 if (tally.sex, tally.age) == (fine, last[fine])
                 else tally
             )
-    return found, tuple(starts.values())
+    return padded, tuple(starts.values())
 
 
 def _divided_total(tallies: list[Tabulation]) -> list[Tabulation]:

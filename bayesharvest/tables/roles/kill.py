@@ -7,108 +7,230 @@ import numpy as np
 from bayesharvest.errors import InputError
 from bayesharvest.tables.cells.grid import listing, quote
 from bayesharvest.tables.headings import names
-from bayesharvest.tables.headings.words import heading
+from bayesharvest.tables.headings.words import Heading
 from bayesharvest.tables.layout.arithmetic import addends
 from bayesharvest.tables.layout.columns import Column, headers, summed
 from bayesharvest.tables.layout.sheet import ASIDE, Sheet
-from bayesharvest.tables.options import ignore_hint, mapping_hint, pair_hint
+from bayesharvest.tables.options import ignoring, naming, question, scaling
 from bayesharvest.tables.roles.accounting import (
     about_kill,
+    describes_something_else,
     harmless,
     sum_to_offer,
     unexplained_numbers,
 )
+from bayesharvest.tables.roles.percentages import whole_of
 
 _AGES = {"young": 0, "juvenile": 0, "yearling": 1, "subadult": 1, "adult": 2, "old": 2}
-_WAYS = (("gear",), ("sector",), ("residency",), ("in_year",))
+#: Two headings with different words of one of these kinds share no animal.
+_DIVISIONS = ("gear", "sector", "residency", "in_year")
+#: A heading with one of these is of only some of the kill.
+_NARROWING = ("gear", "sector", "residency", "sexes", "classes", "other", "loss", "subset")
+# Parts of a kill that differ in size by more than this are probably not in one unit.
+_OUT_OF_SCALE = 100
 
 
 def is_kill(column: Column) -> bool:
     """Whether a heading speaks of a kill, or of a part of one."""
-    return column.words.has("kill", "total", *names.PARTS) and not harmless(column)
+    words = column.words
+    if harmless(column):
+        return False
+    if words.has("kill"):
+        return True
+    # "Total visitors" and "Buck rubs" are no kills, but a weight of anything is one.
+    understood = not words.unknown() or words.has("kilograms")
+    return words.has("total", "registered", *names.PARTS) and understood
 
 
-def find_kill(sheet: Sheet, role: str, *, counts: bool = False) -> Column | None:
+def find_kill(
+    sheet: Sheet, role: str, *, counts: bool = False, series: bool = False
+) -> Column | None:
     """Claim the kill, and account for every column of numbers that is left.
 
-    Beside ``counts`` of a population, a bare "Bulls" or "Total" may be animals alive.
+    Beside ``counts`` of a population, a bare "Bulls" or "Total" may be animals alive. In a table
+    with ``series``, a column that is left may be effort or an index.
     """
     if stated := sheet.stated(role):
         for column in unexplained_numbers(sheet):
             sheet.claim(column, ASIDE, f"you named the {role}")
         return _in_one_unit(sheet, stated)
-    worded = [c for c in sheet.free() if not c.is_numeric() and names.tier(role, c.header) == 0]
+    known, unknown = _sort_columns(sheet, role, counts)
+    if not known:
+        _require_no_kill(sheet, role, unknown, counts)
+        return None
+    total = _total(sheet, known, unknown)
+    if total is not None:
+        unknown = [c for c in (*known, *unknown) if c not in sheet.claimed and c is not total]
+        known = [total]
+    elif len(known) > 1:
+        losses = [column for column in known if column.words.has("loss")]
+        known, unknown = [column for column in known if column not in losses], losses + unknown
+    if len(known) == 1 and _is_whole_kill(known[0]):
+        unknown = _beside_whole_kill(sheet, known[0], unknown, counts)
+    if unknown:
+        raise about_kill(sheet, role, known, unknown, series=series)
+    if not all(_apart(one, other, known) for one, other in combinations(known, 2)):
+        raise _about_overlap(sheet, role, known)
+    _refuse_percentages(sheet, role, known)
+    if len(known) > 1:
+        sheet.note(f"The {role} is the sum of {headers(known)}.")
+        return _in_one_unit(sheet, sheet.take(summed(known), role, "a part, added up"))
+    _require_not_millions(sheet, role, known[0])
+    sheet.take_noting(known[0], role)
+    return known[0] if total is None else sheet.claim(total, role, "the total")
+
+
+def need_kill(sheet: Sheet, *, series: bool = False) -> Column:
+    """Claim the catch, which must be there."""
+    if (catch := find_kill(sheet, "catch", series=series)) is None:
+        kills = [column for column in sheet.having(ASIDE) if column.words.has("kill")]
+        numeric = [column for column in sheet.free() if column.is_numeric()]
+        raise sheet.lacks("catch", [*numeric, *kills])
+    return catch
+
+
+def _sort_columns(sheet: Sheet, role: str, counts: bool) -> tuple[list[Column], list[Column]]:
+    """The columns that are known to be of the kill, and the others that might be."""
+    in_words = [c for c in sheet.free() if not c.is_numeric() and names.tier(role, c.header) == 0]
     kills = [column for column in sheet.free() if counts and is_kill(column)]
-    whole_animals = bool(kills) and not any(np.nansum(sheet.glance(c) % 1) for c in kills)
-    left = unexplained_numbers(sheet, animals=whole_animals)
-    known = [column for column in left if is_kill(column)] or worded
-    known = _without_weights(sheet, known)
+    left = unexplained_numbers(sheet, animals=bool(kills) and all(map(sheet.is_whole, kills)))
+    known = [column for column in left if is_kill(column)] or in_words
+    if not known and not counts and len(left) == 1 and _names_only_animals(left[0]):
+        known = left
+    known = _without_released(sheet, _without_weights(sheet, known))
     if counts:
         known = [c for c in known if c.words.has("kill") or not c.words.has("number", "estimate")]
     unknown = [c for c in _without_other_species(sheet, left, known) if c not in known]
     if counts and not any(column.words.has("kill", "part") for column in known):
-        known, unknown = [], known + unknown
-    if not known:
-        if unknown and (counts or len(unknown) > 1):
-            raise about_kill(sheet, role, [], unknown)
-        for column in sheet.having(ASIDE) if counts else ():
-            if column.words.has("kill", "harvest_rate") and not column.words.has("plan"):
-                raise sheet.question(
-                    column,
-                    "shows that there was a harvest, but is not the number taken. Add a column "
-                    f"of that, or fit without any by saying {ignore_hint(column.header)}.",
-                )
-        return None
-    whole = _total(sheet, known, unknown)
-    if whole is not None:
-        known = [whole]
-        unknown = [column for column in left if column not in sheet.claimed and column is not whole]
-    elif doubtful := [c for c in known if c.words.has("loss") and len(known) > 1]:
-        known, unknown = [c for c in known if c not in doubtful], doubtful + unknown
-    if unknown:
-        raise about_kill(sheet, role, known, unknown)
-    if not all(_apart(one, other, known) for one, other in combinations(known, 2)):
-        raise InputError(
-            f"{sheet.source}: the columns {headers(known)} could each be {role}, or parts of it. "
-            f"If one holds it all, choose that with {mapping_hint(role)}. If they are to be added "
-            f"up, say {mapping_hint(role, sum_to_offer(sheet, known))}."
+        return [], known + unknown
+    return known, unknown
+
+
+def _names_only_animals(column: Column) -> bool:
+    """Whether a heading such as "Deer" or "Tonnes" can only be the catch of a table of catches."""
+    words = column.words
+    return words.has("species", "kilograms") and not words.has("number", "estimate", "method")
+
+
+def _require_no_kill(sheet: Sheet, role: str, unknown: list[Column], counts: bool) -> None:
+    """Ask, where no column is headed as a kill but one may be."""
+    if counts:
+        for column in unknown:
+            words = column.words
+            young = words.has("young", "juvenile") and len(unknown) == 1
+            if (
+                young
+                or words.has("number", "estimate", "groups")
+                or describes_something_else(column)
+            ):
+                sheet.claim(column, ASIDE, "its heading says nothing of a harvest")
+        unknown = [column for column in unknown if column not in sheet.claimed]
+    if unknown and (counts or len(unknown) > 1):
+        raise about_kill(sheet, role, [], unknown)
+    for column in sheet.having(ASIDE) if counts else ():
+        if column.words.has("kill", "harvest_rate") and not column.words.has("plan"):
+            choices = [ignoring("the fit is to have no harvest", column.header)]
+            if not column.words.has("percent", "ratio", "harvest_rate"):
+                choices.insert(0, naming("it is the number taken", role, column.header))
+            doubt = "shows that there was a harvest, but is not the number taken."
+            raise sheet.ask(column, doubt, choices, "Otherwise add a column of that number.")
+
+
+def _is_whole_kill(column: Column) -> bool:
+    """Whether a heading such as "Harvest" or "Total catch" names a kill, and not some of one."""
+    return column.words.has("kill", "total") and not column.words.has(*_NARROWING, "in_year")
+
+
+def _beside_whole_kill(
+    sheet: Sheet, kill: Column, unknown: list[Column], counts: bool
+) -> list[Column]:
+    """Set aside what cannot add to a whole kill, and give the columns that are still in doubt."""
+    for column in unknown:
+        words = column.words
+        if words.has("kill", "discarded"):
+            continue
+        alive = (
+            counts
+            and not words.has("loss")
+            and words.has("number", "estimate", "total", "sexes", "classes", "species", "groups")
         )
-    for column in known:
-        # M may be millions as well as males.
-        if len(known) == 1 and column.words.words("male") == ["m"]:
-            remedy = pair_hint("scale", column.header, 1000000)
-            if sheet.scale_of(column, role) is None:
-                raise sheet.question(column, f"if M is millions, say {remedy}; if males, give 1.")
-    if len(known) > 1:
-        sheet.note(f"The {role} is the sum of {headers(known)}.")
-    elif names.tier(role, known[0].header) != 0:
-        sheet.note(f"Read the column {quote(known[0].header)} as {role}.")
-    reason = "a part, added up" if known[1:] else "the total" if whole else "by its heading"
-    return _in_one_unit(sheet, sheet.take(summed(known), role, reason))
+        of_a_class = words.has("sexes", "classes", "residency") and not words.has("loss")
+        if alive or of_a_class or describes_something_else(column):
+            sheet.claim(column, ASIDE, f"{quote(kill.header)} is the whole kill")
+    return [column for column in unknown if column not in sheet.claimed]
 
 
-def need_kill(sheet: Sheet) -> Column:
-    if (catch := find_kill(sheet, "catch")) is None:
-        raise sheet.lacks("catch")
-    return catch
+def _about_overlap(sheet: Sheet, role: str, known: list[Column]) -> InputError:
+    largest_first = sorted(known, key=lambda column: -np.nansum(sheet.glance(column)))
+    one_of_them = [
+        naming(f"{quote(column.header)} holds it all", role, column.header)
+        for column in largest_first[:3]
+    ]
+    added = naming("they are to be added up", role, sum_to_offer(sheet, known))
+    # Columns that keep within a few percent of each other are one kill, recorded twice.
+    first, second = (sheet.glance(column) for column in largest_first[:2])
+    twice = np.nansum(np.abs(first - second)) < 0.25 * np.nansum(first)
+    choices = [*one_of_them, added] if twice else [added, *one_of_them]
+    doubt = f"the columns {headers(known)} could each be {role}, or parts of it."
+    return question(sheet.source, doubt, choices)
+
+
+def _refuse_percentages(sheet: Sheet, role: str, parts: list[Column]) -> None:
+    """Ask where the parts of a kill, or their total, come to 100 in every year."""
+    kill = np.nansum([sheet.glance(column) for column in parts], axis=0)
+    added = len(parts) > 1 or (parts[0].words.words("total") and not parts[0].words.has("kill"))
+    if added and whole_of(sheet, kill, len(parts), parts) == 100:
+        raise question(
+            sheet.source,
+            f"{headers(parts)} come to 100 in every year, so they look like percentages.",
+            [scaling(f"the {role} really was 100 each time", role, 1)],
+            f"Otherwise add a column of the {role} itself.",
+        )
+
+
+def _require_not_millions(sheet: Sheet, role: str, kill: Column) -> None:
+    if kill.words.words("male") == ["m"] and sheet.scale_of(kill, role) is None:
+        millions = scaling("M is millions", kill.header, 1000000)
+        males = scaling("M is males", kill.header, 1)
+        raise sheet.ask(kill, "M has two meanings.", [millions, males])
 
 
 def _without_weights(sheet: Sheet, known: list[Column]) -> list[Column]:
-    """ "Harvest weight" beside "Harvest" is the same kill in another unit."""
+    """Set aside "Harvest weight" beside "Harvest", which is the same kill in another unit."""
     weights = [c for c in known if c.words.has("weight") and not c.words.has(*names.PARTS)]
     if any(c.words.has("kill") and not c.words.has("weight", "kilograms") for c in known):
         for column in weights:
             sheet.claim(column, ASIDE, "the weight of the kill")
+    wholes = [c for c in known if c not in sheet.claimed and _is_whole_kill(c)]
+    weighed = [column for column in wholes if column.words.has("kilograms")]
+    counted = [c for c in wholes if c.words.has("number") and c not in weighed]
+    if len(weighed) == len(counted) == 1:
+        by_weight = any(c.words.has("kilograms") for c in sheet.having("index", "abundance"))
+        spare = counted[0] if by_weight else weighed[0]
+        sheet.claim(spare, ASIDE, "the same kill in another unit")
+    return [column for column in known if column not in sheet.claimed]
+
+
+def _without_released(sheet: Sheet, known: list[Column]) -> list[Column]:
+    """In a survey of anglers, the catch holds the fish that were released, and the harvest not."""
+    released = any(column.words.has("released") for column in sheet.columns)
+    anglers = any("angl" in text.lower() for text in (*sheet.captions, sheet.headings()))
+    caught = [c for c in known if {"catch", "caught"} & set(c.words.words("kill"))]
+    kept = [c for c in known if c not in caught and c.words.has("kill", "landed")]
+    if (released or anglers) and len(caught) == len(kept) == 1:
+        alike = set(caught[0].words.words(*_NARROWING)) <= set(kept[0].words.words(*_NARROWING))
+        if alike and not (sheet.glance(kept[0]) > sheet.glance(caught[0])).any():
+            sheet.claim(caught[0], ASIDE, "it holds the fish that were released")
     return [column for column in known if column not in sheet.claimed]
 
 
 def _without_other_species(sheet: Sheet, left: list[Column], known: list[Column]) -> list[Column]:
-    """A column named for a species is another matter, once the table's own has been named."""
-    own = {word for column in (*sheet.claimed, *known) for word in column.words.words("species")}
+    """Set aside a column named for a species, once the table has named another as its own."""
+    assessed = {word for c in (*sheet.claimed, *known) for word in c.words.words("species")}
     for column in left:
         species = set(column.words.words("species"))
         bare = species and not column.words.besides("species", "number", "filler")
-        if bare and own and not own & species:
+        if bare and assessed and not assessed & species:
             sheet.claim(column, ASIDE, "another species")
     return [column for column in left if column not in sheet.claimed]
 
@@ -119,36 +241,57 @@ def _total(sheet: Sheet, known: list[Column], unknown: list[Column]) -> Column |
     if len(every) < 2:
         return None
     values = {c: sheet.glance(c) * (sheet.scale_of(c, "") or c.words.factor) for c in every}
-    whole = max(known, key=lambda c: (np.nansum(values[c]), c.words.has("total"), -known.index(c)))
-    others = [column for column in every if column is not whole]
-    parts = [others[n] for n in addends([values[column] for column in others], values[whole])]
-    plain = not whole.words.has("gear", "sector", "residency", "sexes", "classes", "other", "loss")
+    whole_kills = [c for c in known if _is_whole_kill(c) and c.words.has("kill")]
+    kills = [column for column in known if column.words.has("kill", "total")]
+    # A lone "Harvest" is the kill, even beside larger numbers of bulls and cows.
+    contenders = whole_kills if whole_kills and len(kills) == 1 else known
+    total = max(
+        contenders, key=lambda c: (np.nansum(values[c]), c.words.has("total"), -known.index(c))
+    )
+    others = [column for column in every if column is not total]
+    parts = [others[n] for n in addends([values[column] for column in others], values[total])]
+    plain = not total.words.has(*_NARROWING)
     # One column that equals another shows nothing, unless one is called a total.
-    if not (plain or len(parts) > 2) or (len(parts) == 1 and not whole.words.has("total")):
+    if not (plain or len(parts) > 2) or (len(parts) == 1 and not total.words.has("total")):
         parts = []
-    named = plain and whole.words.has("total")
+    named = plain and total.words.has("total")
     # A total a little above its classes holds animals of unknown class too.
-    classes = len(others) > 1 and all(column.words.has("sexes", "classes") for column in others)
-    holds = classes and not (np.nansum([values[c] for c in others], axis=0) > values[whole]).any()
-    if not (parts or (named and (holds or whole.words.has("kill")))):
+    by_class = len(others) > 1 and all(column.words.has("sexes", "classes") for column in others)
+    above = not (np.nansum([values[c] for c in others], axis=0) > values[total]).any()
+    subsets = [column for column in others if _is_subset(column, total)]
+    if not (parts or subsets or (named and (total.words.has("kill") or (by_class and above)))):
         return None
-    gap = np.abs(np.nansum([values[column] for column in parts], axis=0) - values[whole])
-    if parts and (rows := [whole.rows[n] for n in np.flatnonzero(gap > 0.01 * values[whole])]):
-        sheet.note(f"{quote(whole.header)} is not the sum of its parts in row {listing(rows)}.")
-    final = named and not whole.words.has("landed")
+    gap = np.abs(np.nansum([values[column] for column in parts], axis=0) - values[total])
+    if parts and (rows := [total.rows[n] for n in np.flatnonzero(gap > 0.01 * values[total])]):
+        sheet.note(f"{quote(total.header)} is not the sum of its parts in row {listing(rows)}.")
+    if not (parts or named) and any(c not in subsets for c in others if c in known):
+        return None
+    final = named and not total.words.has("landed")
     for column in others:
-        within = not (values[column] > values[whole]).any()
+        words = column.words
+        within = not (values[column] > values[total]).any()
         # Discards and losses may be on top of a total, and anything may be on top of landings.
-        beyond = column.words.has("discarded", "loss", "other") or not column.words.has(
-            *names.PARTS
-        )
+        on_top = words.has("discarded", "loss", "other") or not words.has(*names.PARTS)
+        held = column in subsets or (not on_top and (named or words.has("sexes", "classes")))
+        not_a_part = column in unknown and not words.has("loss")
         if column in parts:
-            sheet.claim(column, ASIDE, f"a part of {quote(whole.header)}, as the sums show")
-        elif within and not beyond and (named or column.words.has("sexes", "classes")):
-            sheet.claim(column, ASIDE, f"held in {quote(whole.header)}")
-        elif within and final and column in unknown and not column.words.has("loss"):
-            sheet.claim(column, ASIDE, f"{quote(whole.header)} is the whole kill")
-    return whole
+            sheet.claim(column, ASIDE, f"a part of {quote(total.header)}, as the sums show")
+        elif words.has("landed") and any(part.words.has("landed") for part in parts):
+            sheet.claim(column, ASIDE, "another record of the landings")
+        elif within and held:
+            sheet.claim(column, ASIDE, f"held in {quote(total.header)}")
+        elif within and final and not_a_part:
+            sheet.claim(column, ASIDE, f"{quote(total.header)} is the whole kill")
+    return total
+
+
+def _is_subset(column: Column, total: Column) -> bool:
+    """Whether a column such as "Females" or "of which archery" lies within a plain "Harvest"."""
+    if column.words.has("subset"):
+        return True
+    of_some_animals = column.words.has("sexes", "classes", "residency")
+    on_top = column.words.has("loss", "discarded")
+    return _is_whole_kill(total) and total.words.has("kill") and of_some_animals and not on_top
 
 
 def _animals(column: Column, every: list[Column]) -> set[tuple[str, int]]:
@@ -166,25 +309,35 @@ def _animals(column: Column, every: list[Column]) -> set[tuple[str, int]]:
 
 
 def _apart(one: Column, other: Column, every: list[Column]) -> bool:
-    """Whether two headings show that no animal is in both."""
+    """Whether two headings show that no animal is in both, and that both are of one species."""
     first, second = one.words, other.words
-    if first.has("total") != second.has("total") and not all(
-        w.has(*names.PARTS) for w in (first, second)
-    ):
+    if _differ(first, second, "species"):
         return False
-    if any(
-        a.has("other") and b.has(*names.PARTS) and not b.has("other")
-        for a, b in ((first, second), (second, first))
-    ):
-        return True
-    if any(a.has("landed") and b.has("discarded") for a, b in ((first, second), (second, first))):
-        return True
-    guns = first.has("firearm", "long_gun") and second.has("firearm", "long_gun")
-    for way in _WAYS[guns and (first.has("firearm") or second.has("firearm")) :]:
-        own, their = set(first.words(*way)), set(second.words(*way))
-        if own and their and not own & their:
+    both_parts = first.has(*names.PARTS) and second.has(*names.PARTS)
+    if first.has("total") != second.has("total") and not both_parts:
+        return False
+    for a, b in ((first, second), (second, first)):
+        if a.has("other") and b.has(*names.PARTS) and not b.has("other"):
             return True
+        if a.has("landed") and b.has("discarded"):
+            return True
+    divisions = list(_DIVISIONS)
+    # "Firearm" may hold the kill by rifle.
+    guns = first.has("firearm", "long_gun") and second.has("firearm", "long_gun")
+    if guns and (first.has("firearm") or second.has("firearm")):
+        divisions.remove("gear")
+    if any(_differ(first, second, kind) for kind in divisions):
+        return True
     return not _animals(one, every) & _animals(other, every)
+
+
+def _differ(first: Heading, second: Heading, kind: str) -> bool:
+    """Whether both headings have words of this kind, and share none of them."""
+    return (
+        first.has(kind)
+        and second.has(kind)
+        and set(first.words(kind)).isdisjoint(second.words(kind))
+    )
 
 
 def _in_one_unit(sheet: Sheet, kill: Column) -> Column:
@@ -198,20 +351,27 @@ def same_unit(sheet: Sheet, first: Column, other: Column, *, strictly: bool = Fa
 
     ``strictly``, a heading with no unit of weight is a number of animals.
     """
-    own, their = (heading(column.header).amount("kilograms") for column in (first, other))
-    if own == their or any(
-        sheet.scale_of(column, sheet.claimed[column].role) for column in (first, other)
-    ):
+    first_unit, other_unit = (column.words.amount("kilograms") for column in (first, other))
+    scaled = any(sheet.scale_of(column, sheet.claimed[column].role) for column in (first, other))
+    if first_unit == other_unit or scaled:
         return
-    if own and their:
-        other.factor *= their / own
+    if first_unit and other_unit:
+        other.factor *= other_unit / first_unit
         sheet.note(f"{quote(other.header)} was put in the unit of {quote(first.header)}.")
         return
-    bare = other if own else first
-    if bare.words.has("number") or (strictly and not bare.words.has("biomass", "weight")):
-        raise sheet.question(
+    weighed, bare = (first, other) if first_unit else (other, first)
+    if strictly:
+        counted = not bare.words.has("biomass", "weight")
+    else:
+        smaller, larger = sorted(np.nansum(sheet.glance(c)) * c.factor for c in (weighed, bare))
+        counted = 0 < _OUT_OF_SCALE * smaller < larger
+    if counted or bare.words.has("number"):
+        raise sheet.ask(
             other,
-            f"is not in the unit of {quote(first.header)}: one is a weight. Give the factor that "
-            f"puts it so, as in {pair_hint('scale', other.header, 1)} if they are alike, or say "
-            f"{ignore_hint(other.header)}.",
+            f"is not in the unit of {quote(first.header)}: one is a weight.",
+            [
+                ignoring("it is to be left out", other.header),
+                scaling("they are in one unit after all", other.header, 1),
+            ],
+            "To convert it, give its factor with --scale.",
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesharvest.maths import Array
+from bayesharvest.messages import warning
 from bayesharvest.tables.cells.grid import fill_groups, listing, quote
 from bayesharvest.tables.headings import names
 from bayesharvest.tables.headings.words import heading
@@ -16,7 +17,7 @@ from bayesharvest.tables.layout.dates import month_of_each
 from bayesharvest.tables.layout.sheet import ASIDE, IGNORED, Sheet
 from bayesharvest.tables.layout.timeline import note_absent, read_years
 from bayesharvest.tables.options import ignore_hint
-from bayesharvest.tables.roles.accounting import account_for_labels
+from bayesharvest.tables.roles.accounting import about_label, account_for_labels
 
 _MOST_NAMED = 60
 
@@ -150,6 +151,7 @@ def group_rows(
 
 
 def _is_period(column: Column) -> bool:
+    """Whether a column divides a year into dates, months, weeks or trips."""
     words, spare = column.words, ("kill", "filler", "number", "identifier")
     if names.tier("year", column.header) is not None:
         return words.has("date") or (
@@ -162,18 +164,30 @@ def _is_period(column: Column) -> bool:
 
 
 def _is_part(column: Column) -> bool:
+    """Whether a column divides a year into fleets, sectors or sexes."""
     named = any(names.tier(role, column.header) is not None for role in ("fleet", "sex"))
-    labels = [heading(label) for label in column.labels[:50] if not names.is_sum(label)]
+    labels = [heading(label) for label in column.labels[:50] if not _is_no_part(label)]
     known = all(words.has("part") and not words.besides("part", "filler") for words in labels)
     return named or (bool(labels) and known)
 
 
+def _is_no_part(label: str) -> bool:
+    """Whether a row's label is that of a total, a mean or a limit."""
+    return (
+        names.is_sum(label) or names.is_limit(label) or heading(label).has("statistic", "percent")
+    )
+
+
 def _skip_totals(sheet: Sheet, divider: Column, group: Array) -> None:
+    """Leave out the rows of totals and limits, where their year has other rows."""
     sums = {
         label
         for label in divider.labels[:2000]
-        if names.is_summary(label) or heading(label).has("both")
+        if _is_no_part(label) or heading(label).has("both", "subset")
     }
+    for label in divider.labels[:_MOST_NAMED]:
+        if label not in sums and heading(label).has("effort", "index", "money", "ratio"):
+            raise about_label(sheet, divider)
     if _is_period(divider):
         sums.add("")
     if sums.isdisjoint(divider.cells):
@@ -186,7 +200,7 @@ def _skip_totals(sheet: Sheet, divider: Column, group: Array) -> None:
     rows &= ~alone & (np.array(divider.cells) != "")
     if rows.any():
         skipped = listing(divider.rows[n] for n in np.flatnonzero(rows))
-        sheet.note(f"Skipped as totals or averages: row {skipped}.")
+        sheet.note(f"Skipped as totals, averages or limits: row {skipped}.")
         group[rows] = -1
 
 
@@ -226,7 +240,8 @@ def _note_partial(periods: Periods) -> None:
             years = "; ".join(
                 f"{y} has no row for {listing(a)}" for y, a in list(lacking.items())[-12:]
             )
-            sheet.note(
+            text = (
                 f"Only partly recorded, so the sums may be too low: {listing(lacking, 40)}. "
                 f"In {quote(divider.header)}, {years}. Complete such a year, or remove its rows."
             )
+            sheet.note(warning("partly-recorded", text))

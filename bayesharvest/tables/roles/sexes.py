@@ -22,8 +22,8 @@ def sort_sexes(
         others = [tally for tally in tallies if tally.sex != sex]
         if others:
             sheet.note("The ages are not given by sex, so the sexes were put together.")
-        own = [tally._replace(sex="both") for tally in tallies if tally.sex == sex]
-        return ("both",), own + _totals_of_sexes(own, others), []
+        by_age = [tally._replace(sex="both") for tally in tallies if tally.sex == sex]
+        return ("both",), by_age + _totals_of_sexes(by_age, others), []
     if pooled_tallies := _pooled(sheet, tallies):
         return ("both",), pooled_tallies, []
     tallies = _with_zeros(sheet, tallies)
@@ -72,11 +72,11 @@ def _pooled(sheet: Sheet, tallies: list[Tabulation]) -> list[Tabulation]:
     )
 
 
-def _totals_of_sexes(own: list[Tabulation], others: list[Tabulation]) -> list[Tabulation]:
+def _totals_of_sexes(by_age: list[Tabulation], others: list[Tabulation]) -> list[Tabulation]:
     """Where males and females come to more than were aged, they are the whole harvest."""
-    if any(t.age == "total" for t in own) or not {"male", "female"} <= {t.sex for t in others}:
+    if any(t.age == "total" for t in by_age) or not {"male", "female"} <= {t.sex for t in others}:
         return []
-    aged, totals = _by_year(own), _added([tally for tally in others if tally.age == "total"])
+    aged, totals = _by_year(by_age), _added([tally for tally in others if tally.age == "total"])
     return totals if all(not t.animals < aged.get(t.year, 0) for t in totals) else []
 
 
@@ -135,7 +135,10 @@ def _check_pooled(sheet: Sheet, pooled: list[Tabulation], by_sex: list[Tabulatio
                 "If those by sex are only a sample of the total, say --remainder unaged.",
             )
     short = [year for year in whole if whole[year] < parts.get(year, 0) - 0.5]
-    sheet.note(
-        "Figures for both sexes together were not used"
-        + (f", and are below the sum of the sexes in {spans(short)}." if short else ".")
-    )
+    if short:
+        sheet.note(
+            "Figures for both sexes together were not used, and are below the sum of the sexes in "
+            f"{spans(short)}."
+        )
+    else:
+        sheet.note("Figures for both sexes together were not used.")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesharvest.errors import InputError
+from bayesharvest.errors import Choice, InputError
 from bayesharvest.tables.cells.grid import fill_down, fill_groups, listing, quote
 from bayesharvest.tables.cells.limits import MAX_AGE
 from bayesharvest.tables.headings import names
@@ -25,16 +25,23 @@ from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.sheet import ASIDE, Sheet
 from bayesharvest.tables.layout.timeline import read_years, recorded_span
-from bayesharvest.tables.options import ignore_hint, mapping_hint, pair_hint
+from bayesharvest.tables.options import ignoring, mapping_hint, naming, question, scaling
 from bayesharvest.tables.roles.accounting import (
     about_kill,
     account_for_captions,
     account_for_labels,
     unexplained_numbers,
 )
-from bayesharvest.tables.roles.age_columns import Counted, age_columns, role_of
+from bayesharvest.tables.roles.age_columns import Counted, age_columns, meaning_of, role_of
 from bayesharvest.tables.roles.kill import find_kill, is_kill
+from bayesharvest.tables.roles.percentages import about_percentages, whole_of
 from bayesharvest.tables.roles.periods import group_rows
+
+_OTHER_SUBJECT = re.compile(
+    r"(?i)\b(?:(?:mean|average) (?:\w+ )?(?:weight|length|mass)s?|(?:stock|population) numbers?"
+    r"|(?:weight|length|maturity|mortality|selectivity|abundance|index|indices|cpue|F)s?"
+    r"[ -](?:at|by)[ -]age)\b"
+)
 
 
 class Tabulation(NamedTuple):
@@ -53,6 +60,7 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tabulation], bool]:
     year, sex, age = sheet.need("year"), sheet.find("sex"), _age_column(sheet)
     counted = age_columns(sheet) if age is None else _count_columns(sheet)
     account_for_captions(sheet, "harvest")
+    _refuse_other_subject(sheet)
     filled = _filled(sheet, year, fill_down(year.cells)) if counted and (sex or age) else year
     years = read_years(sheet, filled, hunt=True).tolist()
     sexes = ["both"] * len(years) if sex is None else _sexes(sheet, sex, bool(counted))
@@ -77,27 +85,59 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tabulation], bool]:
         n for n in np.unique(groups.group, return_index=True)[1].tolist() if groups.group[n] >= 0
     ]
     tallies = []
-    for (own_sex, own_age), column in counted.items():
+    for (column_sex, column_age), column in counted.items():
         counts = groups.summed(sheet.numbers(replace(column, totals=()) if subtotals else column))
         for n in sorted(firsts):
-            kind = own_age or (ages or [])[n]
+            kind = column_age or (ages or [])[n]
             tallies.append(
-                Tabulation(years[n], own_sex or sexes[n], kind, counts[groups.group[n]], column, n)
+                Tabulation(
+                    years[n], column_sex or sexes[n], kind, counts[groups.group[n]], column, n
+                )
             )
+    _refuse_percentages(sheet, tallies)
     tallies += totals
     recorded = ~np.isnan([tally.animals for tally in tallies])
     kept = recorded_span(sheet, np.array([tally.year for tally in tallies]), recorded)
     return list(compress(tallies, kept)), False
 
 
+def _refuse_other_subject(sheet: Sheet) -> None:
+    """Ask about a table whose title says that it holds, by age, something other than animals."""
+    for title in sheet.captions[:3] if not sheet.options.get("scale") else ():
+        subject = _OTHER_SUBJECT.search(title)
+        if subject and not re.search(
+            r"(?i)\b(?:numbers?|harvest|catch|kill)\b.*\b(?:and|with)\b", title
+        ):
+            raise question(
+                sheet.source,
+                f"{quote(title)} says that these are not animals killed, but {quote(subject[0])}.",
+                [scaling("they are animals killed after all", "harvest", 1)],
+            )
+
+
+def _refuse_percentages(sheet: Sheet, tallies: list[Tabulation]) -> None:
+    """Ask where the ages of each year, or of each sex in it, add up to 100."""
+    aged = [t for t in tallies if isinstance(t.age, AgeClass) and not math.isnan(t.animals)]
+    for by_sex in (True, False):
+        sums: dict[tuple[int, str], float] = {}
+        for tally in aged:
+            sample = (tally.year, tally.sex if by_sex else "")
+            sums[sample] = sums.get(sample, 0.0) + tally.animals
+        classes = len(aged) // max(len(sums), 1)
+        columns = {tally.column for tally in aged}
+        whole = whole_of(sheet, np.array(list(sums.values())), classes, columns)
+        if whole is not None and not sheet.having("aged"):
+            raise about_percentages(sheet, whole, convertible=False)
+
+
 def _age_column(sheet: Sheet) -> Column | None:
     """The column of ages. One whose heading has strange words is asked about, not passed over."""
     if "age" not in sheet.mapping and not sheet.candidates("age"):
-        found = [
+        named = [
             c for c in sheet.free() if c.words.has("age") and not c.words.has("digits", "aside")
         ]
-        if len(found) == 1 and parse_age(split_sex(found[0].header)[1]) is None:
-            return sheet.take(found[0], "age") if found[0].words.unknown() else None
+        if len(named) == 1 and meaning_of(named[0].header) is None:
+            return sheet.take(named[0], "age") if named[0].words.unknown() else None
     return sheet.find("age")
 
 
@@ -147,8 +187,10 @@ def _ages(sheet: Sheet, column: Column) -> list[AgeClass | str]:
     for cell in dict.fromkeys(column.cells):
         age = parse_age(cell if column.factor == 1 else _in_years(cell, column.factor))
         if age is None or too_old(age):
-            cause = f"is above the limit of {MAX_AGE}. Leave an unknown age blank."
-            cause = cause if age else "is not an age. Write it as 3, 3.5, 2-4, 8+ or unknown."
+            if age is None:
+                cause = "is not an age. Write it as 3, 3.5, 2-4, 8+ or unknown."
+            else:
+                cause = f"is above the limit of {MAX_AGE}. Leave an unknown age blank."
             raise sheet.error(column, column.cells.index(cell), f"{quote(cell)} {cause}")
         ages[cell] = age
     single = sorted(
@@ -157,10 +199,13 @@ def _ages(sheet: Sheet, column: Column) -> list[AgeClass | str]:
     steps = np.diff(single)
     sparse = len(single) > 2 and single[0] > 0 and single[-1] > 24 and np.median(steps) > 1
     if not stated and (sparse or np.gcd.reduce(steps.astype(int)) == 12):
-        raise sheet.question(
+        raise sheet.ask(
             column,
-            f"the ages {listing(single, 5)} look like months. If they are, say "
-            f"{pair_hint('scale', column.header, '1/12')}; if they are years, give 1 instead.",
+            f"the ages {listing(single, 5)} look like months.",
+            [
+                scaling("they are", column.header, "1/12"),
+                scaling("they are years", column.header, 1),
+            ],
         )
     return [ages[cell] for cell in column.cells]
 
@@ -186,13 +231,13 @@ def _count_columns(sheet: Sheet) -> Counted:
         if stated := sheet.stated(role_of((sex, None))):
             counted[sex, None] = stated
     for column in sheet.free():
-        own, rest = split_sex(column.header)
+        column_sex, rest = split_sex(column.header)
         if parse_sex(column.header) == "unsexed":
-            own, rest = "unsexed", ""
-        if own and (not rest or names.tier("count", rest) is not None):
-            if counted.setdefault((own, None), column) is not column:
-                raise sheet.rivals(role_of((own, None)), [counted[own, None], column])
-            sheet.take(column, role_of((own, None)), meaning="count")
+            column_sex, rest = "unsexed", ""
+        if column_sex and (not rest or names.tier("count", rest) is not None):
+            if counted.setdefault((column_sex, None), column) is not column:
+                raise sheet.rivals(role_of((column_sex, None)), [counted[column_sex, None], column])
+            sheet.take(column, role_of((column_sex, None)), meaning="count")
     if counted and (total := sheet.find("total")):
         counted.setdefault(("both", None), total)
     if counted:
@@ -225,11 +270,14 @@ def _account_beside_counts(sheet: Sheet, counts: list[Column]) -> None:
         raise about_kill(sheet, "harvest", list(counts[0].parts) or counts, unknown)
     elif unknown:
         header = unknown[0].header
-        raise sheet.question(
+        raise sheet.ask(
             unknown[0],
-            "may hold animals that no other column does. If their sex is unknown, say "
-            f"{mapping_hint('unsexed_harvest', header)}; or add it to a sex, as in --column "
-            f"male_harvest=A+B. If it holds none, say {ignore_hint(header)}.",
+            "may hold animals that no other column does.",
+            [
+                naming("their sex is unknown", "unsexed_harvest", header),
+                ignoring("it holds none", header),
+            ],
+            "To add it to a sex, say --column male_harvest=A+B.",
         )
 
 
@@ -250,16 +298,19 @@ def _count_animals(
         if unique or set(other.labels) == {"1"} or _numbers_animals(sheet, other):
             sheet.claim(other, ASIDE, "it numbers the animals")
             continue
-        raise sheet.question(
+        first_code = {"where": {str(other.header): str(other.labels[0])}}
+        raise sheet.ask(
             other,
-            "may count the animals of its row, or be a code that divides them. If it counts them, "
-            f"say {mapping_hint('harvest', other.header)}. To read one code, say "
-            f"{pair_hint('where', other.header, other.labels[0])}. If every row is one animal of "
-            f"this population, say {ignore_hint(other.header)}.",
+            "may count the animals of its row, or be a code that divides them.",
+            [
+                naming("it counts them", "harvest", other.header),
+                ignoring("every row is one animal of this population", other.header),
+                Choice(f"only the code {quote(other.labels[0])} is wanted", first_code),
+            ],
         )
-    for animal in (animal for animal in counts if animal[2] == "total"):
+    if totals := [animal for animal in counts if animal[2] == "total"]:
         cause = "is a total, but the table has no column of counts."
-        raise sheet.error(column, animals.index(animal), cause)
+        raise sheet.error(column, animals.index(totals[0]), cause)
     for other in sheet.having(ASIDE):
         tags = list(filter(None, other.cells))
         if {"tag", "id"} & set(key(other.header).split()) and len(set(tags)) < len(tags):
