@@ -48,6 +48,7 @@ _UNLESS_QUALIFIED = {
     "label": "a label",
     "area": "an area, or the code of one",
     "surface": "an area",
+    "square_kilometres": "an area",
 }
 _FEW_LABELS = 60
 _MARKS_OF_A_MULTIPLIER = ("000s", "000's", "'000", "(000", "x1", "x 1", "×", "(1", "in 1")
@@ -90,7 +91,8 @@ def harmless(column: Column) -> str | None:
 def describes_something_else(column: Column) -> bool:
     """Whether a heading such as "Camps open" or "Fish stocked" is a phrase that names no kill.
 
-    A lone unknown word, or initials, could be the name of anything.
+    So is a lone plural, such as "Guides", as the plurals that mean deaths are all known. Any other
+    lone word, or initials, could be the name of anything.
     """
     words = column.words
     if words.has("kill", "unclear", "unaged", *names.PARTS):
@@ -102,6 +104,8 @@ def describes_something_else(column: Column) -> bool:
     initials = all(len(word) < 5 and word.upper() in column.header for word in words.unknown())
     if initials and words.unknown():
         return False
+    if len(main) == 1:
+        return not main[0].kinds and main[0].text.endswith(("s", "ed")) and words.factor == 1
     return len(main) > 1 and bool(words.besides("species", "number", *minor))
 
 

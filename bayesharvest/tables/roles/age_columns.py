@@ -47,8 +47,8 @@ def age_columns(sheet: Sheet) -> Counted:
     sheet.asked |= {"total", "unaged"}
     mapped: Counted = {}
     for name in list(sheet.mapping):
-        if name not in ("year", "unit", "sex") and (meaning := _meaning(name)):
-            mapped[meaning] = sheet.need(name)
+        if name not in ("year", "unit", "sex") and (named := _meaning(name)):
+            mapped[named] = sheet.need(name)
     counted = dict(mapped)
     headed = _by_heading(sheet)
     for meaning, columns in headed.items():
@@ -240,7 +240,7 @@ def _require_same_classes(
 def _account(sheet: Sheet, counted: Counted) -> None:
     """A column of numbers that might be a class must not be dropped with only a note."""
     for column in sheet.free():
-        aged = column.words.has("age") or re.search(r"\d", column.header)
+        aged = column.words.has("age") or bool(re.search(r"\d", column.header))
         aged = aged and not column.words.has("hunters", "effort")
         if column.is_numeric() and aged and not harmless(column):
             raise sheet.question(

@@ -46,7 +46,7 @@ def effort_rank(column: Column) -> int | None:
 
 
 def find_effort(sheet: Sheet, *, has_index: bool = False, yearly: bool = True) -> Column | None:
-    """Claim the most direct measure of effort. Where a table ``has_index``, licences are none.
+    """Claim the most direct measure of effort. A table that ``has_index`` needs no weak one.
 
     Only in a ``yearly`` table do the values show what cannot be a season's effort.
     """
@@ -55,8 +55,7 @@ def find_effort(sheet: Sheet, *, has_index: bool = False, yearly: bool = True) -
     ranks = {c: rank for c in sheet.free() if (rank := effort_rank(c)) is not None}
     ranks = {c: rank for c, rank in ranks.items() if rank == 0 or not _may_be_catch(sheet, c)}
     if has_index:
-        # Beside an index, a bare "Tows" is the size of the survey.
-        ranks = {c: rank for c, rank in ranks.items() if rank < 3 and not _is_sample_size(c)}
+        ranks = {c: rank for c, rank in ranks.items() if not _is_weak_beside_an_index(c)}
     people = [column for column, rank in ranks.items() if rank == 2]
     for column in ranks:
         if yearly and (what := _not_a_seasons_total(sheet, column, people)):
@@ -86,8 +85,10 @@ def _may_be_catch(sheet: Sheet, column: Column) -> bool:
     return bool(fleets) or not (named or any(other.words.has("kill") for other in others))
 
 
-def _is_sample_size(column: Column) -> bool:
-    return column.words.has("sampling") and not column.words.has("gear", "effort")
+def _is_weak_beside_an_index(column: Column) -> bool:
+    """A bare "Tows" is then the size of the survey, and "Licences sold" adds nothing."""
+    words = column.words
+    return words.has("plan") or (words.has("sampling") and not words.has("gear", "effort"))
 
 
 def _given(sheet: Sheet, column: Column) -> np.ndarray:

@@ -28,7 +28,7 @@ def leave_out_forecasts(sheet: Sheet) -> None:
     size = len(year.cells)
     ends = {*range(min(size, _ROWS_AT_EACH_END)), *range(max(size - _ROWS_AT_EACH_END, 0), size)}
     years = {row: parsed.first for row in ends if (parsed := parse_year(year.cells[row]))}
-    forecasts = {}
+    forecasts: dict[int, str] = {}
     for when in sorted(set(years.values()), reverse=True):
         rows = sorted(row for row in years if years[row] == when)
         remarks = {row: _remarks(sheet, year, row) for row in rows}

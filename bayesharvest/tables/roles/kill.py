@@ -155,7 +155,11 @@ def _beside_whole_kill(
             and words.has("number", "estimate", "total", "sexes", "classes", "species", "groups")
         )
         of_a_class = words.has("sexes", "classes", "residency") and not words.has("loss")
-        if alive or of_a_class or describes_something_else(column):
+        # Any lone word beside "Landings" may be the discards.
+        lone_word = kill.words.has("landed") and len(words.terms) == 1
+        other_subject = describes_something_else(column) and not lone_word
+        sample_or_species = column.header in ("N", "n") or not words.besides("species")
+        if alive or of_a_class or other_subject or sample_or_species:
             sheet.claim(column, ASIDE, f"{quote(kill.header)} is the whole kill")
     return [column for column in unknown if column not in sheet.claimed]
 
@@ -289,7 +293,7 @@ def _is_subset(column: Column, total: Column) -> bool:
     """Whether a column such as "Females" or "of which archery" lies within a plain "Harvest"."""
     if column.words.has("subset"):
         return True
-    of_some_animals = column.words.has("sexes", "classes", "residency")
+    of_some_animals = column.words.has("sexes", "classes", "residency", "gear")
     on_top = column.words.has("loss", "discarded")
     return _is_whole_kill(total) and total.words.has("kill") and of_some_animals and not on_top
 
