@@ -256,7 +256,7 @@ def _account(sheet: Sheet, counted: Counted) -> None:
     again = [unknown[n] for n in addends([sheet.glance(column) for column in unknown], whole)]
     # In a row or two, a few columns may add up to another by chance.
     fewest_addends = 2 if len(whole) > 2 else len(parts)
-    has_plus_group = any(isinstance(age, AgeClass) and age.last is None for _, age in counted)
+    every_age = _covers_every_age(counted)
     for column in unknown:
         if column in again:
             sheet.claim(column, ASIDE, "it counts the same animals again, as the sums show")
@@ -264,10 +264,20 @@ def _account(sheet: Sheet, counted: Counted) -> None:
             sheet.claim(column, ASIDE, "the classes already come to the total")
         elif len(addends(parts, sheet.glance(column))) >= fewest_addends:
             sheet.claim(column, ASIDE, "it adds other columns up")
-        elif has_plus_group and describes_something_else(column):
+        elif every_age and describes_something_else(column):
             sheet.claim(column, ASIDE, "its heading names no class")
         else:
             raise _about_class(sheet, counted, column)
+
+
+def _covers_every_age(counted: Counted) -> bool:
+    """Whether the classes run from the young to a plus group, for both sexes."""
+    for sex in ("male", "female"):
+        ages = [age for of, age in counted if of in (sex, None) and isinstance(age, AgeClass)]
+        starts = {age.first for age in ages}
+        if not ({0, 1} <= starts and any(age.last is None for age in ages)):
+            return False
+    return True
 
 
 def _about_class(sheet: Sheet, counted: Counted, column: Column) -> InputError:
