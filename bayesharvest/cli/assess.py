@@ -4,9 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from bayesharvest.cli.shared import Answer
-from bayesharvest.inference.display import FAILED
+from bayesharvest.messages import has_code
 from bayesharvest.study import assess, bundled_studies, read_study
-from bayesharvest.study.assessment import text_of
+from bayesharvest.study.assessment import findings_and_decision
+from bayesharvest.study.definition import unit_warnings
 
 _SAMPLING = ("draws", "tune", "chains")
 
@@ -42,10 +43,13 @@ def run(arguments: Namespace) -> Answer:
     if arguments.dry_run:
         stages = [stage.name for stage in study.stages]
         data = {"title": study.title, "stages": stages, "units": study.units}
-        warnings = [f"Unit '{unit}' cannot run: {why}" for unit, why in study.failures.items()]
-        return Answer(f"Ready to run. {study!r}", data, warnings)
-    found = assess(study, arguments.out, workers=arguments.workers, scheduler=arguments.scheduler)
-    wrong = any(text.startswith(FAILED) for text in found.warnings)
-    whole = found.converged and not (found.failures or wrong)
-    findings, decision = text_of(found)
-    return Answer(findings, found.to_json(), found.warnings, whole, decision)
+        return Answer(f"Ready to run. {study!r}", data, unit_warnings(study))
+    assessment = assess(
+        study, arguments.out, workers=arguments.workers, scheduler=arguments.scheduler
+    )
+    messages = assessment.warnings
+    usable = assessment.converged and not (
+        assessment.failures or has_code(messages, "failed-model")
+    )
+    findings, decision = findings_and_decision(assessment)
+    return Answer(findings, assessment.to_json(), messages, usable, decision)

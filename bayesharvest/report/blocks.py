@@ -34,7 +34,7 @@ class Brief:
     facts: Sequence[Sequence[str]] = ()
     text: Sequence[str] = ()
     figure: Figure | None = None
-    #: What could change the answer, as far as was measured, with the most first.
+    #: What could change the answer, as far as was measured, the largest effect first.
     doubts: Sequence[str] = ()
     #: What the sliders choose among, as JSON values.
     dial: Mapping[str, Any] | None = None
@@ -47,8 +47,8 @@ class Section:
     """One part of a report.
 
     The first ``brief`` opens the report, and every ``answer`` and ``caveats`` follow it.
-    ``text`` opens the section.
-    ``methods`` and ``references`` close the report.
+    ``caveats`` are messages, and plain text among them counts as a warning. ``text`` opens the
+    section. ``methods`` and ``references`` close the report.
     """
 
     title: str

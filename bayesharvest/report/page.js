@@ -8,17 +8,17 @@ if (sliders) {
   const [setting, limit] = all("input", sliders);
   const say = (id, text) => { document.getElementById(id).textContent = text; };
   const show = (row, lead, same = "Advised: the plan above") => {
-    const own = dial.settings[row];
-    const other = own && row !== dial.advised;
-    all("#trial polygon")[0].setAttribute("points", other ? own.band : "");
-    all("#trial polyline")[0].setAttribute("points", other ? own.line : "");
-    if (own) setting.value = row;
+    const chosen = dial.settings[row];
+    const differs = chosen && row !== dial.advised;
+    all("#trial polygon")[0].setAttribute("points", differs ? chosen.band : "");
+    all("#trial polyline")[0].setAttribute("points", differs ? chosen.line : "");
+    if (chosen) setting.value = row;
     say("setting-shown", dial.settings[setting.value].value);
     say("limit-shown", dial.limits[limit.value][0]);
     setting.setAttribute("aria-valuetext", dial.settings[setting.value].value);
     limit.setAttribute("aria-valuetext", dial.limits[limit.value][0]);
-    say("outcome", own
-      ? `${other ? `${lead}: ${own.rule}` : same}. Risk: ${own.risk}. ${dial.gain}: ${own.gain}.`
+    say("outcome", chosen
+      ? `${differs ? `${lead}: ${chosen.rule}` : same}. Risk: ${chosen.risk}. ${dial.gain}: ${chosen.gain}.`
       : "None of these settings meets that limit with a harvest.");
   };
   setting.addEventListener("input", () => show(Number(setting.value), "In purple"));
@@ -31,8 +31,8 @@ if (sliders) {
 }
 
 const amount = text => {
-  const found = text.replaceAll(",", "").match(/^(?:under |over )?(-?\d*\.?\d+(?:e[-+]?\d+)?)/);
-  return found ? Number(found[1]) : null;
+  const match = text.replaceAll(",", "").match(/^(?:under |over )?(-?\d*\.?\d+(?:e[-+]?\d+)?)/);
+  return match ? Number(match[1]) : null;
 };
 for (const heading of all("table.sortable th")) {
   const button = document.createElement("button");

@@ -14,19 +14,21 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesharvest.errors import InputError
 from bayesharvest.files import require_writable, write_atomically
 from bayesharvest.inference import Fit
 from bayesharvest.inference.cache import library_versions
-from bayesharvest.inference.display import FAILED, convergence_sentence, estimate_rows, heading
-from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.messages import Graded
+from bayesharvest.inference.display import convergence_sentence, estimate_rows, heading
+from bayesharvest.messages import Graded, Message, as_message, said_once
+from bayesharvest.report.attribution import attributed, identity
 from bayesharvest.report.blocks import Brief, Figure, Listing, Section
 from bayesharvest.report.style import SIZE
 from bayesharvest.wording import number, unambiguous
 
 _MARK = b'<meta name="generator" content="bayesharvest">'
-_DOUBTS = 3
+_MOST_DOUBTS = 3
 # Text stays text, and element names repeat from run to run.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesharvest", "text.usetex": False}
 
@@ -74,26 +76,38 @@ def sections_of(fits: Mapping[str, Fit]) -> list[Section]:
     sections, families = [], Counter(fit.model.family for fit in fits.values())
     called = _called(fits)
     for name, fit in fits.items():
-        module = f"bayesharvest.report.{fit.model.family}"
-        own = import_module(module).section(fit) if find_spec(module) else Section(fit.model.title)
+        section = _family_section(fit)
         rows = pd.DataFrame(estimate_rows(fit), columns=["Quantity", "Estimate"])
-        answer = list(own.answer)
+        title, answer = section.title, list(section.answer)
+        if called[name] != fit.model.title:
+            title = f"{title} ({name})"
         if answer and families[fit.model.family] > 1:
             answer = [f"{fit.model.title}: {' '.join(answer)}"]
+        if not fit.converged:
+            answer = [f"NOT CONVERGED: {text}" for text in answer]
         sections.append(
             replace(
-                own,
-                title=own.title if called[name] == fit.model.title else f"{own.title} ({name})",
-                answer=[text if fit.converged else f"NOT CONVERGED: {text}" for text in answer],
-                caveats=list(dict.fromkeys([*fit.warnings, *own.caveats])),
-                text=[*own.text, *(f"Read {table.describe()}" for table in fit.model.tables())],
-                tables=[Listing(heading(fit), rows), *own.tables],
+                section,
+                title=title,
+                answer=answer,
+                caveats=said_once([*fit.warnings, *section.caveats]),
+                text=[*section.text, *(f"Read {table.describe()}" for table in fit.model.tables())],
+                tables=[Listing(heading(fit), rows), *section.tables],
             )
         )
     return sections
 
 
+def _family_section(fit: Fit) -> Section:
+    """What the module of the fit's family writes. A user's own family gets only a title."""
+    module = f"bayesharvest.report.{fit.model.family}"
+    if find_spec(module) is None:
+        return Section(fit.model.title)
+    return import_module(module).section(fit)
+
+
 def _called(fits: Mapping[str, Fit]) -> dict[str, str]:
+    """What the page calls each fit: its model's title, or its name where titles are alike."""
     return unambiguous({name: fit.model.title for name, fit in fits.items()})
 
 
@@ -104,9 +118,17 @@ def _brief(opening: Sequence[Section], messages: Graded) -> Brief:
         text = next((section.answer for section in opening if section.answer), ())
         figure = next((figure for section in opening for figure in section.figures), None)
         brief = Brief("The answer", text=text, figure=figure)
+    # The gravest warning leads, and then the two largest effects that were measured.
     grave = messages.grave
-    doubts = [*grave[:1], *brief.doubts[:2], *grave[1:]] if brief.doubts else grave
-    return replace(brief, doubts=list(dict.fromkeys([*doubts, *brief.doubts]))[:_DOUBTS])
+    doubts = [*grave[:1], *brief.doubts[:2], *grave[1:], *brief.doubts[2:]]
+    return replace(brief, doubts=list(dict.fromkeys(doubts))[:_MOST_DOUBTS])
+
+
+def _without_caveats(section: Section, said: Iterable[Message]) -> Section:
+    """The section with only those caveats that the page has not ``said`` already."""
+    known = {identity(message) for message in said}
+    caveats = map(as_message, section.caveats)
+    return replace(section, caveats=[caveat for caveat in caveats if identity(caveat) not in known])
 
 
 def render(
@@ -121,13 +143,19 @@ def render(
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     leading = set(fits if lead is None else lead)
-    own = sections_of(fits)
-    own = [s if n in leading else replace(s, figures=()) for n, s in zip(fits, own, strict=True)]
-    opening = [s for name, s in zip(fits, own, strict=True) if name in leading] + list(sections)
-    everything = [*own, *sections]
-
-    def gathered(part: str, among: Sequence[Section]) -> list[str]:
-        return list(dict.fromkeys(text for section in among for text in getattr(section, part)))
+    called = _called(fits)
+    of_fits = dict(zip(fits, sections_of(fits), strict=True))
+    for name in of_fits.keys() - leading:
+        of_fits[name] = replace(of_fits[name], figures=())
+    opening = [section for name, section in of_fits.items() if name in leading] + list(sections)
+    everything = [*of_fits.values(), *sections]
+    caveats = attributed(
+        {called[name]: section.caveats for name, section in of_fits.items()},
+        (caveat for section in opening for caveat in section.caveats),
+    )
+    messages = Graded.of(caveats)
+    methods = dict.fromkeys(text for section in everything for text in section.methods)
+    references = {text for section in everything for text in section.references}
 
     environment = Environment(
         loader=PackageLoader("bayesharvest.report", "."),
@@ -137,24 +165,19 @@ def render(
         lstrip_blocks=True,
     )
     environment.filters.update(image=image, cell=_cell, convergence=convergence_sentence)
-    messages, called = Graded.of(gathered("caveats", opening)), _called(fits)
     script = Path(__file__).with_name("page.js").read_text(encoding="utf-8")
     return environment.get_template("page.html").render(
         title=title,
         notes=notes,
         script=script,
         digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        failed=[called[name] for name, fit in fits.items() if not fit.converged],
-        not_converged=NOT_CONVERGED,
-        wrong=[called[name] for name, fit in fits.items() if fit.failed],
-        failed_model=FAILED,
+        unusable=[called[name] for name, fit in fits.items() if fit.failed or not fit.converged],
         brief=_brief(opening, messages),
         messages=messages,
-        caveats=gathered("caveats", opening),
-        sections=everything,
+        sections=[_without_caveats(section, caveats) for section in everything],
         bayesian={called[name]: fit for name, fit in fits.items() if fit.method == "bayes"},
-        methods=gathered("methods", everything),
-        references=sorted(gathered("references", everything)),
+        methods=list(methods),
+        references=sorted(references),
         versions=next((fit.versions for fit in fits.values()), library_versions()),
     )
 
@@ -179,7 +202,7 @@ def image(figure: Figure) -> str:
 
 
 def _cell(value: Any) -> str:
-    if type(value).__name__.startswith("bool"):
+    if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, Integral):
         return str(value)

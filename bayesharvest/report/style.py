@@ -46,7 +46,7 @@ def prepare(ax: "Axes | None", xlabel: str, ylabel: str, converged: bool = True)
 def band(ax: "Axes", series: Estimate, label: str | None = None, color: str = BLUE) -> None:
     """A series as a line, shaded between its limits if it has them."""
     middle, lower, upper = series.stacked()
-    ax.plot(series.index, middle, color=color, label=label and literal(label))
+    ax.plot(series.index, middle, color=color, label=literal(label) if label else None)
     if np.isfinite(lower).any():
         ax.fill_between(series.index, lower, upper, color=color, alpha=0.2, linewidth=0)
 

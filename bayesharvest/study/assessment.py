@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from bayesharvest.errors import require_choice
 from bayesharvest.inference import Fit, load
-from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.messages import Graded
-from bayesharvest.study.ranking import FAILED, summary_frame
+from bayesharvest.inference.display import NOT_CONVERGED
+from bayesharvest.messages import Graded, Message
+from bayesharvest.old_wording import from_old_wording
+from bayesharvest.study.ranking import STATUS_NOT_ASSESSED, summary_frame
+from bayesharvest.study.stage_messages import messages_in
 from bayesharvest.study.stages.reporting import REPORT
 
 if TYPE_CHECKING:
@@ -39,8 +41,12 @@ class Assessment:
         return self.results["answer"]
 
     @property
-    def warnings(self) -> list[str]:
-        return self.results["warnings"]
+    def warnings(self) -> list[Message]:
+        """What to know before using the results, the gravest first."""
+        if "messages" in self.results:
+            return messages_in(self.results)
+        # The summary of an earlier release has only the sentences.
+        return [from_old_wording(text) for text in self.results["warnings"]]
 
     @property
     def converged(self) -> bool:
@@ -51,7 +57,7 @@ class Assessment:
     def failures(self) -> dict[str, str]:
         """Each unit that could not be assessed, with the reason."""
         rows = self.results.get("units", ())
-        return {row["unit"]: row["message"] for row in rows if row["status"] == FAILED}
+        return {row["unit"]: row["message"] for row in rows if row["status"] == STATUS_NOT_ASSESSED}
 
     @property
     def report(self) -> Path:
@@ -72,7 +78,7 @@ class Assessment:
         folder = self.folder
         if unit is not None or "units" in self.results:
             rows = self.results.get("units", ())
-            folders = {row["unit"]: row["folder"] for row in rows if row["status"] != FAILED}
+            folders = {row["unit"]: row["folder"] for row in rows if "folder" in row}
             require_choice("assessed unit", unit, folders)
             folder /= folders[unit]
         require_choice("model", name, self.results["models"])
@@ -83,10 +89,10 @@ class Assessment:
 
     def as_text(self) -> str:
         """The title, the findings, where the rest is, and last any decision."""
-        return "\n\n".join(filter(None, text_of(self)))
+        return "\n\n".join(filter(None, findings_and_decision(self)))
 
     def __repr__(self) -> str:
-        findings, decision = text_of(self)
+        findings, decision = findings_and_decision(self)
         return "\n".join([findings, *Graded.of(self.warnings).lines(), decision]).rstrip()
 
     def _repr_html_(self) -> str:
@@ -96,16 +102,17 @@ class Assessment:
         return f"<div><strong>{title}</strong>{decision}{paragraphs}{messages}</div>"
 
 
-def text_of(found: Assessment) -> tuple[str, str]:
-    """The findings with where the rest is, and the decision if there is one."""
+def findings_and_decision(assessment: Assessment) -> tuple[str, str]:
+    """The findings with where the rest is, and the decision if there is one, for a terminal."""
 
     def filled(texts: list[str]) -> list[str]:
         return [textwrap.fill(text, 100, break_on_hyphens=False) for text in texts]
 
-    where = f"The report is {found.report}. The fits and tables are in {found.folder}."
-    findings = [found.results["title"], *filled(_findings(found)), where]
-    return "\n\n".join(findings), "\n".join(filled(found.results.get("verdict", [])))
+    where = f"The report is {assessment.report}. The fits and tables are in {assessment.folder}."
+    findings = [assessment.results["title"], *filled(_findings(assessment)), where]
+    return "\n\n".join(findings), "\n".join(filled(assessment.results.get("verdict", [])))
 
 
-def _findings(found: Assessment) -> list[str]:
-    return [*([] if found.converged else [NOT_CONVERGED]), *found.results["notes"], *found.answer]
+def _findings(assessment: Assessment) -> list[str]:
+    findings = [*assessment.results["notes"], *assessment.answer]
+    return findings if assessment.converged else [NOT_CONVERGED, *findings]

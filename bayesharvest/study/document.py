@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesharvest.bundled import bundled
 from bayesharvest.errors import InputError, suggestion
-from bayesharvest.study.entry import Entry
+from bayesharvest.study.entry import Entry, parameters_of
 from bayesharvest.study.stages.fitting import model_class
 
 FORMAT = 1
@@ -44,9 +44,9 @@ def locate(study: str | Path) -> Path:
 def open_document(path: Path) -> Entry:
     """The file's top level, with its format, keys and names checked."""
     top = Entry(str(path), "", _parse(path))
-    found = top.values.get("format", FORMAT)
-    if type(found) is int and found > FORMAT:
-        raise top.error(f"has format {found}, and this release reads up to {FORMAT}. Upgrade it.")
+    stated = top.values.get("format", FORMAT)
+    if type(stated) is int and stated > FORMAT:
+        raise top.error(f"has format {stated}, and this release reads up to {FORMAT}. Upgrade it.")
     top.allow(KEYS)
     if "format" not in top.values or top.get("format", int) != FORMAT:
         raise top.error(f"a study file starts with the line: format = {FORMAT}")
@@ -68,13 +68,7 @@ def with_covariates(top: Entry, file: str | Path) -> Entry:
     The copy is compared, checked, simulated and reported wherever the original is.
     """
     plain = [
-        name
-        for name, entry in entries(top, "models").items()
-        if (
-            model_class(entry).family == "growth"
-            or entry.values.get("recruitment", "free") != "free"
-        )
-        and "covariates" not in entry.values
+        name for name, entry in entries(top, "models").items() if _could_take_covariates(entry)
     ]
     if not plain:
         raise top.error("has no growth model without covariates to add these to.")
@@ -90,15 +84,15 @@ def with_covariates(top: Entry, file: str | Path) -> Entry:
     add("data", table, {"kind": "covariates", "file": str(Path(file).absolute())})
     add("models", name, values["models"][base] | {"data": top.values["models"][base].get("data")})
     values["models"][name]["covariates"] = table
-    compared = [k for k, v in entries(top, "comparisons").items() if base in v.texts("models", ())]
-    for key in compared:
-        values["comparisons"][key]["models"] = [
-            *entries(top, "comparisons")[key].texts("models"),
-            name,
-        ]
+    compared = False
+    for key, entry in entries(top, "comparisons").items():
+        if base in entry.texts("models", ()):
+            values["comparisons"][key]["models"] = [*entry.texts("models"), name]
+            compared = True
     if not compared:
         add("comparisons", f"{name}_comparison", {"models": [base, name]})
-    if base in (checked := top.child("checks").texts("models", ())):
+    checked = top.child("checks").texts("models", ())
+    if base in checked:
         values["checks"]["models"] = [*checked, name]
     for key, entry in entries(top, "policies").items():
         if entry.texts("from", ()) == [base]:
@@ -112,6 +106,19 @@ def with_covariates(top: Entry, file: str | Path) -> Entry:
     return extended
 
 
+def _could_take_covariates(entry: Entry) -> bool:
+    """Whether a model follows a number of animals with a growth that no covariate acts on yet."""
+    model = model_class(entry)
+    parameters = parameters_of(model)
+    if model.trajectory != "abundance" or "covariates" not in parameters:
+        return False
+    if "recruitment" in parameters:
+        recruitment = entry.values.get("recruitment", parameters["recruitment"].default)
+        if recruitment == "free":
+            return False
+    return "covariates" not in entry.values
+
+
 def _parse(path: Path) -> dict[str, Any]:
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         raise InputError(f"{path}: is a table. To make a study of it: bayesharvest init {path}")
@@ -120,8 +127,8 @@ def _parse(path: Path) -> dict[str, Any]:
             content = file.read(_LARGEST + 1)
         if len(content) > _LARGEST:
             raise InputError(f"{path}: is over {_LARGEST:,} bytes, too large for a study file.")
-        wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+        is_utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     except UnicodeDecodeError:
@@ -143,6 +150,7 @@ def _require_names(top: Entry) -> None:
                 raise parent.error(f"the name '{name}' must be up to 60 letters, digits, - or _.")
             if heading != "data" and _RESERVED.fullmatch(name):
                 raise parent.error(f"the name '{name}' is reserved. Choose another.")
-            if other := taken.get(name.casefold()):
+            other = taken.get(name.casefold())
+            if other is not None:
                 raise parent.error(f"the name '{name}' is already taken by [{other}].")
             taken[name.casefold()] = f"{heading}.{name}"

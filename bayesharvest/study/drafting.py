@@ -1,23 +1,31 @@
-"""Write a first study file for a table."""
+"""Write a first study file for a table.
+
+The draft leaves every option of a model at the model's default, so it fits what the plain command
+fits. Options that a user may want stand in it as comments.
+"""
 
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
 from bayesharvest.cohort import CohortModel
-from bayesharvest.errors import InputError
+from bayesharvest.errors import InputError, QuestionError
 from bayesharvest.files import require_writable, write_atomically
 from bayesharvest.growth import Ricker
 from bayesharvest.inference import Prior
-from bayesharvest.study.data import reader
+from bayesharvest.inference.saving.codec import encode, plain
+from bayesharvest.messages import as_table_note
+from bayesharvest.study.data import common_options, reader
 from bayesharvest.study.entry import parameters_of
-from bayesharvest.tables import guess_kind, list_units
+from bayesharvest.tables import Table, guess_kind, list_units
 from bayesharvest.tables.inspection import latest, readings, stated_columns, watching
 from bayesharvest.tables.layout.pipeline import parsing_once
+from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.options import ReadOptions
 
 # With fewer years than this, a reconstruction says too little about growth to start with it.
@@ -26,12 +34,37 @@ _YEARS_FOR_GROWTH = 15
 _YEARS_OF_YOUNG = 5
 #: A table may hold thousands of units, and a draft looks at no more than these.
 UNITS_TRIED = 100
-_STRUCTURED = {
+_COLUMNS_LISTED = 60
+_RELATIVE_LIMIT = "20%"
+#: The kind of table that each model of a table without years reads.
+_KIND_OF_MODEL = {
     "MatrixModel": "matrix",
     "VitalRates": "vital_rates",
     "PatchModel": "patches",
     "HarvestMortality": "survival",
 }
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """What a table suits, for the template."""
+
+    kind: str
+    table: Table
+    #: The name of the class of the first model.
+    model: str
+    #: Whether growth curves are fitted and compared.
+    growth: bool = False
+    #: Whether the sexes are hunted under separate rules.
+    herd: bool = False
+    #: The name of the model that policies are simulated from, if any can be.
+    projected: str | None = None
+    #: Whether there is a last harvest to try as a quota.
+    harvested: bool = True
+    #: A first guess at the level to stay above.
+    below: float | str = _RELATIVE_LIMIT
+    #: Why a table of catches gets no dynamic model.
+    not_dynamic: str | None = None
 
 
 @parsing_once()
@@ -57,10 +90,9 @@ def draft_study(
         remainder: For harvest by age, as in ``read_harvest``.
         index: For catches, a file of indices.
         errors: For catches, a file of those indices' errors.
-        **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
+        **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``, and
+            any others that the table's reader takes.
     """
-    from jinja2 import Environment, PackageLoader
-
     table = Path(table)
     path = Path(f"{table.stem}.toml" if path is None else path)
     if os.path.lexists(path):
@@ -69,88 +101,167 @@ def draft_study(
     files = {key: Path(file) for key, file in (("index", index), ("errors", errors)) if file}
     given = {"aged_fraction": aged_fraction, "remainder": remainder, **files, **options}
     given = {key: value for key, value in given.items() if value is not None}
-    units = [] if "unit" in given else list_units(table, **options)
-    refusals = []
-    for unit in units[:UNITS_TRIED] or [""]:
-        try:
-            with watching() as sheets:
-                found = _survey(table, given | ({"unit": unit} if unit else {}), survival)
-            break
-        except InputError as error:
-            refusals.append(error)
-    else:
-        raise refusals[0]
-    if len(units) > 1 and found["kind"] != "territories":
-        found |= {"units": len(units), "below": "20%"}
-    sheets = latest(sheets)
-    # Where the series are rows, each unit may have its own.
-    if found["kind"] != "matrix" and not (units[1:] and sheets[0].columns[-1].under):
-        given["columns"] = stated_columns(sheets[0]) | dict(options.get("columns") or {})
-    environment = Environment(
-        loader=PackageLoader("bayesharvest.study", "."),
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(toml=_toml, line=_line)
-    text = environment.get_template("draft.toml.jinja").render(
+    units = [] if "unit" in given else list_units(table, **common_options(given))
+    draft, sheets = _draft_of_first_readable(table, given, units, survival)
+    many_units = len(units) > 1 and draft.kind != "territories"
+    if many_units:
+        # The columns are not named, as a unit may have series that the first one lacks.
+        draft = replace(draft, below=_RELATIVE_LIMIT)
+    elif draft.kind != "matrix":
+        given = _with_columns_named(table, given, draft, sheets[0])
+    text = _render(
+        draft=draft,
         name=path.name,
         title=table.stem,
         file=_seen_from(table, path.parent),
         options=given | {key: _seen_from(file, path.parent) for key, file in files.items()},
         survival=survival,
-        readings=[line for sheet in sheets for line in readings(sheet)][:60],
-        **found,
+        units=len(units) if many_units else 0,
+        readings=[line for sheet in sheets for line in readings(sheet)][:_COLUMNS_LISTED],
     )
     write_atomically(path, text.encode(errors="replace"))
     return path
 
 
-def _survey(file: Path, options: Mapping[str, Any], survival: Any) -> dict[str, Any]:
-    """What the template needs, from a model that is built here to show that the table suits it."""
-    from bayesharvest.matrix.reading import read_structured
-    from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus, TerritorySurplus
+def _render(**values: Any) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
 
-    common: Any = {
-        key: value for key, value in options.items() if key in ReadOptions.__annotations__
-    }
-    kind = guess_kind(file, **common)
-    usable = {*parameters_of(reader(kind)), *(["survival"] if kind == "harvest" else [])}
+    environment = Environment(
+        loader=PackageLoader("bayesharvest.study", "."),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(toml=_toml, line=one_line)
+    return environment.get_template("draft.toml.jinja").render(**values)
+
+
+def _draft_of_first_readable(
+    file: Path, options: Mapping[str, Any], units: list[str], survival: Any
+) -> tuple[_Draft, list[Sheet]]:
+    """The draft for the table, or for its first unit that can be used, and the sheets read."""
+    selections = [{"unit": unit} for unit in units[:UNITS_TRIED]] or [{}]
+    refusals = []
+    for selection in selections:
+        try:
+            with watching() as sheets:
+                draft = _draft(file, {**options, **selection}, survival)
+        except InputError as error:
+            refusals.append(error)
+        else:
+            return draft, latest(sheets)
+    raise refusals[0]
+
+
+def _draft(file: Path, options: Mapping[str, Any], survival: Any) -> _Draft:
+    """Read the table and build its model, which shows that the two suit each other."""
+    from bayesharvest.surplus import TerritorySurplus
+
+    kind = _kind(file, options)
+    usable = set(parameters_of(reader(kind)))
+    if kind == "harvest":
+        usable.add("survival")
     for key, value in {**options, "survival": survival}.items():
         if value is not None and key not in usable:
             raise InputError(f"{file}: is read as {kind}, to which {key} does not apply.")
-    if kind in ("matrix", "vital_rates"):
-        model = read_structured(file, common, {})
-        name = type(model).__name__
-        return {"kind": _STRUCTURED[name], "model": name, "read": model.tables()[0].describe()}
-    table: Any = reader(kind)(file, **options)
-    found = {"kind": kind, "read": table.describe()}
+    if kind in _KIND_OF_MODEL.values():
+        return _draft_without_years(file, options)
+    table = reader(kind)(file, **options)
     if kind == "territories":
-        return found | {"model": type(TerritorySurplus(table)).__name__}
+        return _Draft(kind, table, type(TerritorySurplus(table)).__name__)
     if kind == "harvest":
-        stock = CohortModel(table, survival=survival)
-        yearly, herd = stock.aged.total.sum(axis=1), stock.scheme != "sex" and not table.ages[0]
-        growth = len(table.years) >= _YEARS_FOR_GROWTH and not herd
-        young = (table.counts[1:, 0].sum(axis=-1) > 0).sum()
-        source = "ricker" if growth else "reconstruction" if young >= _YEARS_OF_YOUNG else None
-        found |= {"growth": growth, "source": "reconstruction" if herd else source, "herd": herd}
-        return found | {"harvested": True, "below": _rounded(np.nanmean(yearly))}
+        return _draft_of_ages(table, survival)
     if kind == "counts":
-        series = Ricker(table).series
-        found |= {"growth": True, "source": "ricker", "harvested": series.harvest[-1] > 0}
-        return found | {"below": _rounded(np.nanmin(series.recorded) / 2)}
+        return _draft_of_counts(table)
+    return _draft_of_catches(table)
+
+
+def _kind(file: Path, options: Mapping[str, Any]) -> str:
+    if "index" in options:
+        return "catch"
+    try:
+        return guess_kind(file, **common_options(options))
+    except QuestionError:
+        raise
+    except InputError as refusal:
+        # Patches are not among the kinds that are guessed.
+        try:
+            return _draft_without_years(file, common_options(options)).kind
+        except InputError:
+            raise refusal from None
+
+
+def _draft_without_years(file: Path, options: Mapping[str, Any]) -> _Draft:
+    from bayesharvest.matrix.reading import read_structured
+
+    model = read_structured(file, options, {})
+    name = type(model).__name__
+    return _Draft(_KIND_OF_MODEL[name], model.tables()[0], name)
+
+
+def _draft_of_ages(table: Any, survival: Any) -> _Draft:
+    model = CohortModel(table, survival=survival)
+    herd = model.scheme != "sex" and table.ages[0] == 0
+    growth = len(table.years) >= _YEARS_FOR_GROWTH and not herd
+    years_with_young = (table.counts[1:, 0].sum(axis=-1) > 0).sum()
+    projected = None
+    if growth:
+        projected = "ricker"
+    elif years_with_young >= _YEARS_OF_YOUNG:
+        projected = "reconstruction"
+    mean_harvest = np.nanmean(model.aged.total.sum(axis=1))
+    return _Draft(
+        "harvest", table, "CohortModel", growth, herd, projected, below=_rounded(mean_harvest)
+    )
+
+
+def _draft_of_counts(table: Any) -> _Draft:
+    series = Ricker(table).series
+    return _Draft(
+        "counts",
+        table,
+        "Ricker",
+        growth=True,
+        projected="ricker",
+        harvested=series.harvest[-1] > 0,
+        below=_rounded(np.nanmin(series.recorded) / 2),
+    )
+
+
+def _draft_of_catches(table: Any) -> _Draft:
+    from bayesharvest.surplus import DynamicSurplus, EquilibriumSurplus
+
     try:
         DynamicSurplus(table)
-    except InputError:
+    except InputError as refusal:
         # An equilibrium curve can do without the years that a dynamic model lacks.
-        if table.effort is None:
+        if table.effort is None or isinstance(refusal, QuestionError):
             raise
-        return found | {"model": type(EquilibriumSurplus(table)).__name__}
-    return found | {
-        "model": "DynamicSurplus",
-        "source": "surplus",
-        "harvested": True,
-        "below": "20%",
-    }
+        EquilibriumSurplus(table)
+        return _Draft("catch", table, "EquilibriumSurplus", not_dynamic=str(refusal))
+    return _Draft("catch", table, "DynamicSurplus", projected="surplus")
+
+
+def _with_columns_named(
+    file: Path, options: dict[str, Any], draft: _Draft, sheet: Sheet
+) -> dict[str, Any]:
+    """The options with each column's role stated, if the table then reads just as it did.
+
+    Stated roles keep the study's meaning when a column is later added to the file.
+    """
+    named = options | {"columns": stated_columns(sheet) | dict(options.get("columns") or {})}
+    try:
+        reread = reader(draft.kind)(file, **named)
+    except InputError:
+        return options
+    return named if _contents(reread) == _contents(draft.table) else options
+
+
+def _contents(table: Table) -> str:
+    """A table's values and the codes of its warnings, in a form that can be compared."""
+    messages = map(as_table_note, table.notes)
+    codes = sorted({message.code for message in messages if message.severity != "note"})
+    return json.dumps([encode(replace(table, source="", notes=())), codes])
 
 
 def _rounded(value: float) -> float:
@@ -170,10 +281,16 @@ def _toml(value: Any) -> str:
     if isinstance(value, Prior):
         return _toml(value.parameters[0] if value.is_fixed else _as_beta(value))
     if isinstance(value, Mapping):
-        keys = (key if key.isascii() and key.isidentifier() else _toml(key) for key in value)
-        pairs = (f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True))
+        pairs = (f"{_toml_key(str(key))} = {_toml(item)}" for key, item in value.items())
         return f"{{ {', '.join(pairs)} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    if isinstance(value, set):
+        value = sorted(value)
+    # A fraction, as a scale may be, is written as text such as "1/12".
+    return json.dumps(plain(value), ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _toml(key)
 
 
 def _as_beta(prior: Prior) -> dict[str, Any]:
@@ -185,5 +302,6 @@ def _as_beta(prior: Prior) -> dict[str, Any]:
     return {"family": "beta", "mean": float(f"{mean:.8g}"), "sd": float(f"{sd:.8g}")}
 
 
-def _line(text: str) -> str:
+def one_line(text: str) -> str:
+    """``text`` with a space for each line break or control character."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -104,17 +104,17 @@ def parameters_of(
     function: Callable[..., Any], skip: int = 0, without: Iterable[str] = ()
 ) -> dict[str, inspect.Parameter]:
     """What ``function`` takes after the first ``skip``, with ``**Unpack[...]`` spelt out."""
-    found = {}
+    parameters = {}
     for parameter in list(inspect.signature(function).parameters.values())[skip:]:
         if parameter.kind is not parameter.VAR_KEYWORD:
-            found[parameter.name] = parameter
+            parameters[parameter.name] = parameter
             continue
         for options in get_args(parameter.annotation):
             for name, annotation in options.__annotations__.items():
-                found[name] = inspect.Parameter(
+                parameters[name] = inspect.Parameter(
                     name, parameter.KEYWORD_ONLY, default=None, annotation=annotation
                 )
-    return {name: parameter for name, parameter in found.items() if name not in without}
+    return {name: parameter for name, parameter in parameters.items() if name not in without}
 
 
 def alternatives(annotation: Any) -> list[Any]:
@@ -131,7 +131,10 @@ def _toml_types(annotation: Any) -> list[type]:
         if member in _WORDS:
             kinds.append(member)
         elif member in (Sequence, Iterable, tuple):
-            kinds += [list, str] if "[str" in str(annotation) else [list]
+            kinds.append(list)
+            if "[str" in str(annotation):
+                # One text may stand for a list of one.
+                kinds.append(str)
         elif member is Mapping:
             kinds.append(dict)
         elif isinstance(member, type) and issubclass(member, Table | Fit):

@@ -3,20 +3,26 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bayesharvest.inference.display import FAILED
-from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.messages import as_table_note
+from bayesharvest.study import stage_messages
 from bayesharvest.study.folder import Folder
 from bayesharvest.study.stages.stage import Stage, keys_of
 from bayesharvest.study.work import Work, record_name
 
 _GROUPS = ("fits", "comparisons", "checks", "policies", "advice", "questions")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+#: How each diagnostic of several fits is joined into the worst.
+_WORST: dict[str, Callable[[Any], Any]] = {
+    "divergences": sum,
+    "max_rhat": max,
+    "min_ess": min,
+    "min_tail_ess": min,
+    "at_max_tree_depth": sum,
+}
 
 
 def unit_folder(unit: str | None) -> str:
@@ -30,8 +36,11 @@ def unit_folder(unit: str | None) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
-    """The ``stages`` of one unit, and their files under ``prefix`` in a ``folder``."""
+class UnitFiles:
+    """The ``stages`` of one unit, and their files under ``prefix`` in a ``folder``.
+
+    A stage's key changes with the software, so the results of another release are never read.
+    """
 
     folder: Folder
     prefix: str
@@ -62,44 +71,33 @@ class Shelf:
         kept = {name: (self.folder.root / self.prefix / name).read_bytes() for name in names}
         return Work(self.stages, self.keys, self.reused, kept, workers, scheduler)
 
-    def put(self, files: Mapping[str, bytes]) -> None:
+    def write(self, files: Mapping[str, bytes]) -> None:
         self.folder.write({self.prefix + name: content for name, content in files.items()})
 
     def results(self, headline: Sequence[str]) -> dict[str, Any]:
         """Every stage's result, under the headline estimates and the worst diagnostics."""
         results = {stage.name: self._record(stage)["result"] for stage in self.stages}
-        found: dict[str, Any] = {
+        by_group: dict[str, Any] = {
             group: {s.name: results[s.name] for s in self.stages if s.group == group}
             for group in _GROUPS
         }
         estimates: dict[str, Any] = {}
         sources: dict[str, str] = {}
-        for name in (name for name in headline if name in found["fits"]):
-            for key, estimate in results[name]["estimates"].items():
-                estimates.setdefault(key, estimate)
-                sources.setdefault(key, name)
-        failed = [name for name, result in results.items() if not result.get("converged", True)]
-        warnings = [text for name in headline for text in results[name].get("warnings", ())]
-        warnings = results.get("report", {}).get("caveats", warnings)
-        if failed:
-            marks = [text for name in failed for text in results[name].get("warnings", ())]
-            marks = [text for text in marks if text.startswith(f"{NOT_CONVERGED} ")]
-            warnings = [f"{NOT_CONVERGED} This applies to: {', '.join(failed)}.", *marks, *warnings]
-        if wrong := [name for name, result in found["fits"].items() if result.get("failed")]:
-            warnings = [f"{FAILED} This applies to: {', '.join(wrong)}.", *warnings]
-        read = {text for fit in found["fits"].values() for text in fit["messages"]["read"]}
-        warnings = [
-            as_table_note(text) if text in read else text for text in dict.fromkeys(warnings)
-        ]
+        for name in headline:
+            if name in by_group["fits"]:
+                for key, estimate in results[name]["estimates"].items():
+                    estimates.setdefault(key, estimate)
+                    sources.setdefault(key, name)
+        report = results.get("report", {})
         return {
-            "answer": results.get("report", {}).get("answer", []),
-            "verdict": results.get("report", {}).get("verdict", []),
+            "answer": report.get("answer", []),
+            "verdict": report.get("verdict", []),
             "estimates": estimates,
             "estimated_by": sources,
-            "warnings": [text for text in warnings if text != NOT_CONVERGED],
+            **stage_messages.as_json(stage_messages.unit_messages(self.stages, results, headline)),
             **worst_diagnostics(list(results.values())),
-            "converged": not failed,
-            **found,
+            "converged": all(result.get("converged", True) for result in results.values()),
+            **by_group,
         }
 
     def _record(self, stage: Stage) -> dict[str, Any]:
@@ -109,15 +107,17 @@ class Shelf:
         record = self._record(stage)
         if record.get("key") != self.keys[stage.name]:
             return False
-        return self.folder.holds({self.prefix + name: d for name, d in record["files"].items()})
+        digests = {self.prefix + name: digest for name, digest in record["files"].items()}
+        return self.folder.holds(digests)
 
 
 def worst_diagnostics(results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """``diagnostics`` over all the results that have them. A figure that one lacks is null."""
-    found = [result["diagnostics"] for result in results if "diagnostics" in result]
-    if not found:
+    sampled = [result["diagnostics"] for result in results if "diagnostics" in result]
+    if not sampled:
         return {}
-    worst: dict[str, Any] = {"divergences": sum, "max_rhat": max, "min_ess": min}
-    worst |= {"min_tail_ess": min, "at_max_tree_depth": sum}
-    values = {name: [own.get(name) for own in found] for name in worst}
-    return {"diagnostics": {k: None if None in v else worst[k](v) for k, v in values.items()}}
+    worst = {}
+    for name, join in _WORST.items():
+        values = [diagnostics.get(name) for diagnostics in sampled]
+        worst[name] = None if None in values else join(values)
+    return {"diagnostics": worst}

@@ -9,13 +9,13 @@ from typing import Any
 from bayesharvest.errors import require_whole
 from bayesharvest.inference.parallel import Failure, run_tasks
 from bayesharvest.progress import progress
-from bayesharvest.study import ranking
+from bayesharvest.study import ranking, stage_messages
 from bayesharvest.study.assessment import Assessment
+from bayesharvest.study.definition import Study, read_study
 from bayesharvest.study.folder import Folder
-from bayesharvest.study.plan import Study, read_study
-from bayesharvest.study.reuse import Shelf, unit_folder, worst_diagnostics
+from bayesharvest.study.reuse import UnitFiles, unit_folder, worst_diagnostics
 from bayesharvest.study.spreadsheet import as_csv
-from bayesharvest.study.stages.fitting import Fitting
+from bayesharvest.study.stages.fitting import FitStage
 from bayesharvest.study.stages.reporting import REPORT
 from bayesharvest.study.work import Work
 
@@ -52,27 +52,30 @@ def assess(
         require_whole("workers", workers, at_least=1)
     study = study if isinstance(study, Study) else read_study(study)
     root = Path(f"{study.name}-results" if out is None else out)
-    plans = {unit: plan for unit, plan in study.plans.items() if isinstance(plan, list)}
-    names = [SUMMARY, *([RANKING, REPORT] if study.units else [])]
-    for unit, stages in plans.items():
+    names = [SUMMARY, RANKING, REPORT] if study.units else [SUMMARY]
+    for unit, stages in study._runnable.items():
         names += [unit_folder(unit) + name for stage in stages for name in stage.outputs]
     with Folder.claimed(root, names) as folder:
         log.info("Writing %s to %s", study.title, root)
-        shelves = {unit: Shelf(folder, unit_folder(unit), plans[unit]) for unit in plans}
+        by_unit = {
+            unit: UnitFiles(folder, unit_folder(unit), stages)
+            for unit, stages in study._runnable.items()
+        }
         if study.units:
-            results = _run_units(study, folder, shelves, workers, scheduler)
+            results = _run_units(study, folder, by_unit, workers, scheduler)
         else:
-            for files in shelves[None].work(workers, scheduler).run():
-                shelves[None].put(files)
-            results = shelves[None].results(study.headline)
+            population = by_unit[None]
+            for files in population.work(workers, scheduler).run():
+                population.write(files)
+            results = population.results(study.headline)
         models = [stage.name for stage in study.stages if stage.group == "fits"]
         results = {"title": study.title, "notes": list(study.notes), "models": models, **results}
         folder.write({SUMMARY: json.dumps(results, allow_nan=False).encode()})
-        results["warnings"] += folder.tidy()
+        results |= stage_messages.as_json([*stage_messages.messages_in(results), *folder.tidy()])
     reused = [
         name if unit is None else f"{unit}/{name}"
-        for unit, shelf in shelves.items()
-        for name in shelf.reused
+        for unit, unit_files in by_unit.items()
+        for name in unit_files.reused
     ]
     return Assessment(root, results, reused)
 
@@ -80,46 +83,47 @@ def assess(
 def _run_units(
     study: Study,
     folder: Folder,
-    shelves: Mapping[str | None, Shelf],
+    by_unit: Mapping[str | None, UnitFiles],
     workers: int | None,
     scheduler: str | None,
 ) -> dict[str, Any]:
-    failures = {unit: plan for unit, plan in study.plans.items() if isinstance(plan, Failure)}
+    failures = study._refused
     for unit, message in study.failures.items():
         log.info("Unit %s failed: %s", unit, message)
-    left = {unit: shelf for unit, shelf in shelves.items() if not shelf.is_complete}
-    log.info("%d units to run, %d reused", len(left), len(shelves) - len(left))
+    left = {unit: unit_files for unit, unit_files in by_unit.items() if not unit_files.is_complete}
+    log.info("%d units to run, %d reused", len(left), len(by_unit) - len(left))
     with progress("Units", len(left)) as shown:
         for done, (unit, outcome) in enumerate(_outcomes(left, workers, scheduler), 1):
             files, failure = ([], outcome) if isinstance(outcome, Failure) else outcome
             for stage_files in files:
-                left[unit].put(stage_files)
+                left[unit].write(stage_files)
             if failure:
                 failures[unit] = failure
             state = f"failed: {failure.message}" if failure else "done"
             shown.reach(done, f"[{done}/{len(left)}] Unit {unit} {state}")
     outcomes = {
         unit: failures.get(unit)
-        or shelves[unit].results(study.headline) | {"folder": unit_folder(unit)}
+        or by_unit[unit].results(study.headline) | {"folder": unit_folder(unit)}
         for unit in study.units
     }
     return _summarise(study, folder, outcomes)
 
 
 def _outcomes(
-    shelves: Mapping[str | None, Shelf], workers: int | None, scheduler: str | None
+    by_unit: Mapping[str | None, UnitFiles], workers: int | None, scheduler: str | None
 ) -> Iterator[tuple[str | None, Any]]:
-    for batch in _batches(shelves):
+    for batch in _batches(by_unit):
         units = list(batch)
         for position, outcome in run_tasks(_run_unit, batch.values(), workers, scheduler):
             yield units[position], outcome
 
 
-def _batches(shelves: Mapping[str | None, Shelf]) -> Iterator[dict[str | None, Work]]:
+def _batches(by_unit: Mapping[str | None, UnitFiles]) -> Iterator[dict[str | None, Work]]:
+    """The units' work, in lots that are small enough to hold in memory."""
     batch: dict[str | None, Work] = {}
     size = 0
-    for unit, shelf in shelves.items():
-        batch[unit] = shelf.work(workers=1)
+    for unit, unit_files in by_unit.items():
+        batch[unit] = unit_files.work(workers=1)
         size += sum(map(len, batch[unit].kept.values()))
         if size > _BATCH:
             yield batch
@@ -142,31 +146,39 @@ def _run_unit(work: Work) -> tuple[list[dict[str, bytes]], Failure | None]:
 def _summarise(
     study: Study, folder: Folder, outcomes: Mapping[str, dict[str, Any] | Failure]
 ) -> dict[str, Any]:
+    """Write the ranking and its page, and return the results of the whole study."""
     from bayesharvest.report.page import render
 
-    fits = {stage.name: stage.model for stage in study.stages if isinstance(stage, Fitting)}
+    fits = {stage.name: stage.model for stage in study.stages if isinstance(stage, FitStage)}
     shown: dict[str, str] = {}
     for model in (fits[name] for name in study.headline if name in fits):
         labels = model.reported()
-        shown |= {k: labels[k] for k in model.headlines if k in labels and k not in shown}
+        for name in model.headlines:
+            if name in labels:
+                shown.setdefault(name, labels[name])
     rows = ranking.ranked(
-        [ranking.unit_row(unit, found, study.rank_by, shown) for unit, found in outcomes.items()]
+        [
+            ranking.unit_summary(unit, outcome, study.rank_by, shown)
+            for unit, outcome in outcomes.items()
+        ]
     )
     section = ranking.summary_section(rows, shown)
     page = render({}, title=study.title, sections=[section], notes=study.notes)
     folder.write({RANKING: as_csv(ranking.summary_frame(rows)), REPORT: page.encode()})
-    assessed = {unit: found for unit, found in outcomes.items() if isinstance(found, dict)}
-    limits = {"estimate": "", "lower": "_lower", "upper": "_upper"}
+    assessed = {unit: outcome for unit, outcome in outcomes.items() if isinstance(outcome, dict)}
     estimates = {
-        name: {key: [row.get(name + suffix) for row in rows] for key, suffix in limits.items()}
+        name: {
+            key: [row.get(name + suffix) for row in rows]
+            for key, suffix in ranking.LIMIT_SUFFIXES.items()
+        }
         | {"index": [row["unit"] for row in rows]}
         for name in shown
     }
     return {
         "answer": list(section.answer),
         "estimates": estimates,
-        "warnings": list(section.caveats),
+        **stage_messages.as_json(section.caveats),
         **worst_diagnostics(list(assessed.values())),
-        "converged": all(found["converged"] for found in assessed.values()),
+        "converged": all(outcome["converged"] for outcome in assessed.values()),
         "units": rows,
     }

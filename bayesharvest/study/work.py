@@ -10,6 +10,7 @@ from typing import Any
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, load
 from bayesharvest.inference.saving.codec import plain
+from bayesharvest.messages import Graded, Message, as_message
 from bayesharvest.progress import progress
 from bayesharvest.report.blocks import Brief, Figure, Listing, Section
 from bayesharvest.study.folder import PRIVATE, digest
@@ -57,23 +58,27 @@ class Work:
             product = stage.run(self)
         except InputError as error:
             raise InputError(f"{stage.place}: {error}") from None
+        result = product.result
+        if "messages" not in result:
+            # JSON would turn the warnings into plain text.
+            result = result | {"messages": Graded.of(result.get("warnings", ())).to_json()}
+        section = None
+        if product.section and has_report(self.stages):
+            section = _section_as_json(product.section())
         record = {
             "key": self.keys[stage.name],
             "files": {name: digest(content) for name, content in product.files.items()},
-            "result": plain(product.result),
-            "section": _drawn(product.section()) if product.section and self.draws else None,
+            "result": plain(result),
+            "section": section,
         }
-        self.kept[record_name(stage.name)] = content = json.dumps(record).encode()
+        content = json.dumps(record).encode()
+        self.kept[record_name(stage.name)] = content
         if product.fit:
             self._fits[stage.name] = product.fit
         return {**product.files, record_name(stage.name): content}
 
-    @property
-    def draws(self) -> bool:
-        """Whether there is a report to draw sections for."""
-        return has_report(self.stages)
-
     def fit(self, name: str) -> Fit:
+        """The fit that an earlier stage gave."""
         if name not in self._fits:
             with TemporaryDirectory() as scratch:
                 path = Path(scratch, f"{name}.nc")
@@ -82,32 +87,41 @@ class Work:
         return self._fits[name]
 
     def result(self, name: str) -> dict[str, Any]:
+        """The result of an earlier stage that is no fit, as JSON values."""
         return json.loads(self.kept[record_name(name)])["result"]
 
     def section(self, name: str) -> Section:
-        import pandas as pd
-
-        parts = json.loads(self.kept[record_name(name)])["section"]
-        parts["figures"] = [Figure(*figure) for figure in parts["figures"]]
-        parts["tables"] = [
-            Listing(caption, pd.DataFrame(columns)) for caption, columns in parts["tables"]
-        ]
-        if brief := parts["brief"]:
-            parts["brief"] = Brief(
-                **brief | {"figure": brief["figure"] and Figure(*brief["figure"])}
-            )
-        return Section(**parts)
+        """The part of the report that an earlier stage gave."""
+        return _section_from_json(json.loads(self.kept[record_name(name)])["section"])
 
 
-def _drawn(section: Section) -> dict[str, Any]:
+def _section_as_json(section: Section) -> dict[str, Any]:
     """A section as JSON values, with its figures ready drawn."""
     from bayesharvest.report.page import image
 
     parts = {item.name: getattr(section, item.name) for item in fields(section)}
+    parts["caveats"] = [as_message(caveat).to_json() for caveat in section.caveats]
     parts["figures"] = [(figure.caption, image(figure)) for figure in section.figures]
     parts["tables"] = [(table.caption, table.frame.to_dict("list")) for table in section.tables]
-    if brief := section.brief:
-        parts["brief"] = vars(brief) | {
-            "figure": (own := brief.figure) and (own.caption, image(own))
-        }
+    if section.brief is not None:
+        parts["brief"] = dict(vars(section.brief))
+        figure = section.brief.figure
+        if figure is not None:
+            parts["brief"]["figure"] = (figure.caption, image(figure))
     return parts
+
+
+def _section_from_json(parts: dict[str, Any]) -> Section:
+    import pandas as pd
+
+    parts["caveats"] = [Message.from_json(caveat) for caveat in parts["caveats"]]
+    parts["figures"] = [Figure(*figure) for figure in parts["figures"]]
+    parts["tables"] = [
+        Listing(caption, pd.DataFrame(columns)) for caption, columns in parts["tables"]
+    ]
+    brief = parts["brief"]
+    if brief is not None:
+        if brief["figure"] is not None:
+            brief["figure"] = Figure(*brief["figure"])
+        parts["brief"] = Brief(**brief)
+    return Section(**parts)

@@ -27,8 +27,24 @@ def test_an_edited_file_is_neither_replaced_nor_removed(tmp_path):
         write(tmp_path, {"a.csv": b"2"})
     for _ in range(2):
         (warning,) = write(tmp_path, {"b.csv": b"2"})
-        assert "earlier run" in warning
+        assert warning.code == "edited-file-kept"
     assert (tmp_path / "a.csv").read_bytes() == b"edited"
+
+
+def test_a_file_edited_during_a_run_costs_neither_the_edit_nor_the_result(tmp_path):
+    def run():
+        with Folder.claimed(tmp_path, ["a.csv"]) as folder:
+            (tmp_path / "a.csv").write_bytes(b"edited")
+            folder.write({"a.csv": b"2", "b.csv": b"2"})
+            folder.tidy()
+
+    write(tmp_path, {"a.csv": b"1"})
+    with pytest.raises(InputError, match="has been changed"):
+        run()
+    (tmp_path / "a.csv").rename(tmp_path / "mine.csv")
+    with Folder.claimed(tmp_path, ["a.csv"]) as folder:
+        assert folder.holds({"a.csv": digest(b"2"), "b.csv": digest(b"2")})
+    assert [(tmp_path / name).read_bytes() for name in ("a.csv", "mine.csv")] == [b"2", b"edited"]
 
 
 def test_a_changed_fit_is_kept_aside(tmp_path):

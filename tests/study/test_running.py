@@ -82,7 +82,8 @@ def test_a_failed_fit_marks_all_that_rests_on_it(counts_study, command):
         ran = command("assess", study, "--out", "out", "--json")
         assert ran.code == 3
         assert ran.json["diagnostics"]["min_ess"] < 400
-        assert ran.json["warnings"][0].startswith("NOT CONVERGED")
+        codes = [message["code"] for message in ran.json["messages"]["all"]]
+        assert (codes[0], codes.count("not-converged")) == ("not-converged", 1)
     assert "NOT CONVERGED" in command("assess", study, "--out", "out").out
     assert "NOT CONVERGED" in Path("out/report.html").read_text(encoding="utf-8")
     assert not any(pd.read_csv(path)["converged"].any() for path in Path("out").glob("*.csv"))

@@ -9,15 +9,18 @@ from bayesharvest.checks import Review, check, compare
 from bayesharvest.errors import require_whole
 from bayesharvest.growth import Ricker
 from bayesharvest.inference.fit import content_of
+from bayesharvest.messages import has_code
 from bayesharvest.report.blocks import Section
 from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
-from bayesharvest.study.stages.fitting import Fitting
+from bayesharvest.study.stages.fitting import FitStage
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
 
 log = logging.getLogger(__name__)
 
+#: The arguments that the run supplies, and a study's table cannot.
 _OF_THE_RUN = ("workers", "scheduler", "seed")
+#: The checks that each set of plots is evidence for.
 _EVIDENCE = {
     "predictions": ("posterior_predictive",),
     "residuals": ("residual_trend", "runs"),
@@ -26,7 +29,7 @@ _EVIDENCE = {
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparing(Stage):
+class ComparisonStage(Stage):
     """Rank the fits in ``needs``."""
 
     group = "comparisons"
@@ -36,14 +39,17 @@ class Comparing(Stage):
         from bayesharvest.report.checks import comparison_section
 
         fits = {name: work.fit(name) for name in self.needs}
-        found = compare(fits, workers=work.workers, scheduler=work.scheduler, **self.options)
-        files = self.table_file(found.table.reset_index(), found.converged)
+        comparison = compare(fits, workers=work.workers, scheduler=work.scheduler, **self.options)
+        files = self.table_file(comparison.table.reset_index(), comparison.converged)
         titles = {name: fit.model.title for name, fit in fits.items()}
-        return Product(found.to_json(), files, lambda: comparison_section(found, titles))
+        return Product(comparison.to_json(), files, lambda: comparison_section(comparison, titles))
+
+
+Comparing = ComparisonStage
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Checking(Stage):
+class CheckStage(Stage):
     """Test the one fit in ``needs`` as a review panel would."""
 
     group = "checks"
@@ -51,12 +57,12 @@ class Checking(Stage):
 
     def run(self, work: Work) -> Product:
         fit = work.fit(self.needs[0])
-        found = check(fit, workers=work.workers, scheduler=work.scheduler, **self.options)
-        files = self.table_file(found.table, found.converged)
-        return Product(found.to_json(), files, lambda: _brief_section(found))
+        review = check(fit, workers=work.workers, scheduler=work.scheduler, **self.options)
+        files = self.table_file(review.table, review.converged)
+        return Product(review.to_json(), files, lambda: _short_section(review))
 
 
-def _brief_section(review: Review) -> Section:
+def _short_section(review: Review) -> Section:
     """A review's section, without the plots of those checks that passed with no refit."""
     from bayesharvest.report.checks import review_section
 
@@ -70,7 +76,7 @@ def _brief_section(review: Review) -> Section:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ExplainingSexBias(Stage):
+class SexBiasStage(Stage):
     """Ask what makes a harvest lean to one sex, for a reconstruction and then a growth fit."""
 
     group = "questions"
@@ -85,21 +91,23 @@ class ExplainingSexBias(Stage):
         from bayesharvest.report.cohort import sex_bias_section
 
         stock, *growth = map(work.fit, self.needs)
-        found = explain_sex_bias(stock, **self.options)
-        section = sex_bias_section(found, growth[0] if growth else None)
+        bias = explain_sex_bias(stock, **self.options)
+        section = sex_bias_section(bias, growth[0] if growth else None)
         # The section rests on a further growth fit, whose failure shows only in its caveats.
-        converged = not any(text.startswith("NOT CONVERGED") for text in section.caveats)
-        result = found.to_json() | {"converged": converged, "diagnostics": found.fit.diagnostics}
-        return Product(result, {self.outputs[0]: content_of(found.fit)}, lambda: section)
+        converged = bias.converged and not has_code(section.caveats, "not-converged")
+        result = bias.to_json() | {
+            "converged": converged,
+            "diagnostics": bias.fit.diagnostics,
+            "warnings": list(section.caveats),
+        }
+        return Product(result, {self.outputs[0]: content_of(bias.fit)}, lambda: section)
 
 
-def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingSexBias]:
+def read_sex_bias(entry: Entry, fits: Mapping[str, FitStage]) -> list[SexBiasStage]:
     entry.allow(("model", "growth"))
     name = entry.get("model", str)
     suited = [
-        key
-        for key, stage in fits.items()
-        if stage.model.family == "cohort" and len(stage.model.harvest.sexes) == 2
+        key for key, stage in fits.items() if stage.ages is not None and len(stage.ages.sexes) == 2
     ]
     entry.choose("model", name, suited, "a reconstruction of both sexes")
     if fits[name].method == "point":
@@ -115,12 +123,10 @@ def read_sex_bias(entry: Entry, fits: Mapping[str, Fitting]) -> list[ExplainingS
         ]
         entry.choose("growth", needs[1], grown, f"a Ricker model of '{name}'")
     options = {key: value for key, value in fits[name].options.items() if key != "method"}
-    return [
-        ExplainingSexBias(name="sex_bias", place=entry.place, needs=tuple(needs), options=options)
-    ]
+    return [SexBiasStage(name="sex_bias", place=entry.place, needs=tuple(needs), options=options)]
 
 
-def read_comparing(name: str, entry: Entry, fits: Mapping[str, Fitting]) -> Comparing:
+def read_comparison(name: str, entry: Entry, fits: Mapping[str, FitStage]) -> ComparisonStage:
     options = _options(entry, parameters_of(compare, 1, _OF_THE_RUN))
     names = _models(entry, fits)
     if len(names) < 2:
@@ -134,13 +140,13 @@ def read_comparing(name: str, entry: Entry, fits: Mapping[str, Fitting]) -> Comp
             raise entry.error(f"{pair} do not compare, because they describe different data.")
     if options.get("future") == 1 or (options.get("future") and first.method == "point"):
         raise entry.error("future needs Bayesian fits, and at least 2 years.")
-    return Comparing(name=name, place=entry.place, needs=tuple(names), options=options)
+    return ComparisonStage(name=name, place=entry.place, needs=tuple(names), options=options)
 
 
-def read_checking(entry: Entry, fits: Mapping[str, Fitting], seed: int) -> list[Checking]:
+def read_checks(entry: Entry, fits: Mapping[str, FitStage], seed: int) -> list[CheckStage]:
     options = _options(entry, parameters_of(check, 1, _OF_THE_RUN)) | {"seed": seed}
     return [
-        Checking(name=f"{name}.checks", place=entry.place, needs=(name,), options=options)
+        CheckStage(name=f"{name}.checks", place=entry.place, needs=(name,), options=options)
         for name in (_models(entry, fits) if "models" in entry.values else fits)
     ]
 
@@ -155,15 +161,15 @@ def _options(entry: Entry, parameters: Mapping) -> dict:
     return options
 
 
-def _models(entry: Entry, fits: Mapping[str, Fitting]) -> list[str]:
+def _models(entry: Entry, fits: Mapping[str, FitStage]) -> list[str]:
     names = list(dict.fromkeys(entry.texts("models")))
     for name in names:
         entry.choose("models", name, fits, "under [models]")
     return names
 
 
-def _observed(stage: Fitting) -> tuple[str | None, ...]:
+def _observed(stage: FitStage) -> tuple[object, ...]:
     """Equal for any two models that could be compared. ``compare`` then looks at the numbers."""
     model = stage.model
-    kind = model.family if model.family in ("growth", "community") else type(model).__name__
-    return kind, model.scored_by, stage.takes.get("counts")
+    kind_of_table = type(model.tables()[0])
+    return kind_of_table, model.trajectory, model.scored_by, stage.takes.get("counts")

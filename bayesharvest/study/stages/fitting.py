@@ -16,15 +16,15 @@ from bayesharvest.study.data import exported
 from bayesharvest.study.entry import Entry, StudyFileError, alternatives, parameters_of
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
-from bayesharvest.tables import Table
+from bayesharvest.tables import HarvestTable, Table
 
 METHODS = ("bayes", "point")
-_OWN_KEYS = ("model", "data", "method", "seed", "sampling")
+_STAGE_KEYS = ("model", "data", "method", "seed", "sampling")
 _NOT_FOR_STUDIES = ("hidden", "substitutes")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fitting(Stage):
+class FitStage(Stage):
     """Fit ``model``, once each field in ``takes`` has been given the fit that it names.
 
     Until then such a field holds a stand-in, so that the rest of the model can be checked.
@@ -44,11 +44,21 @@ class Fitting(Stage):
     def method(self) -> str:
         return self.options["method"]
 
+    @property
+    def ages(self) -> HarvestTable | None:
+        """The harvest by age, if the model reconstructs a population from one."""
+        tables = self.model.tables()
+        return next((table for table in tables if isinstance(table, HarvestTable)), None)
+
     def run(self, work: Work) -> Product:
         fits = {key: work.fit(name) for key, name in self.takes.items()}
-        fit = (replace(self.model, **fits) if fits else self.model).fit(**self.options)
+        model = replace(self.model, **fits) if fits else self.model
+        fit = model.fit(**self.options)
         files = {self.outputs[0]: content_of(fit), **self.table_file(fit.summary(), fit.converged)}
         return Product(fit.to_json(), files, fit=fit)
+
+
+Fitting = FitStage
 
 
 def model_classes() -> Iterator[type[Model]]:
@@ -82,31 +92,33 @@ def read_seed(entry: Entry, default: int) -> int:
 def model_class(entry: Entry) -> type[Model]:
     """The class that ``entry`` names, in any letter case, once its keys have been checked."""
     if "model" not in entry.values:
-        entry.allow([*_OWN_KEYS, *(key for kind in model_classes() for key in parameters_of(kind))])
+        entry.allow(
+            [*_STAGE_KEYS, *(key for kind in model_classes() for key in parameters_of(kind))]
+        )
     given = entry.get("model", str)
     with entry.blamed(StudyFileError):
         kind: type[Model] = named(given, {kind.__name__: kind for kind in model_classes()}, Model)
-    entry.allow([*_OWN_KEYS, *parameters_of(kind, 1, _NOT_FOR_STUDIES)])
+    entry.allow([*_STAGE_KEYS, *parameters_of(kind, 1, _NOT_FOR_STUDIES)])
     return kind
 
 
-def read_fitting(
+def read_fit(
     name: str,
     entry: Entry,
     tables: Mapping[str, Table],
-    earlier: Mapping[str, Fitting],
+    earlier: Mapping[str, FitStage],
     options: Mapping[str, Any],
-) -> Fitting:
+) -> FitStage:
     """The stage that ``entry`` describes. ``options`` are those of ``Model.fit``."""
     kind = model_class(entry)
     parameters = parameters_of(kind, without=_NOT_FOR_STUDIES)
-    first = next(iter(parameters))
+    data_field = next(iter(parameters))
     arguments = entry.arguments(parameters_of(kind, 1, _NOT_FOR_STUDIES))
-    arguments[first] = entry.get("data", str)
+    arguments[data_field] = entry.get("data", str)
     takes = {}
     for key, value in list(arguments.items()):
         accepted = alternatives(parameters[key].annotation)
-        takes_table = key == first or any(
+        takes_table = key == data_field or any(
             isinstance(member, type) and issubclass(member, Table) for member in accepted
         )
         if not isinstance(value, str):
@@ -115,11 +127,12 @@ def read_fitting(
             takes[key] = value
             del arguments[key]
             with entry.blamed(StudyFileError):
-                arguments |= _stand_in(key, earlier[value], is_data=key == first)
+                arguments |= _stand_in(key, earlier[value], is_data=key == data_field)
         elif takes_table:
-            known = [*tables, *(earlier if Fit in accepted else ())]
-            what = "a table under [data]" + " or an earlier model" * (Fit in accepted)
-            entry.choose("data" if key == first else key, value, known, what)
+            known, what = list(tables), "a table under [data]"
+            if Fit in accepted:
+                known, what = [*tables, *earlier], "a table under [data] or an earlier model"
+            entry.choose("data" if key == data_field else key, value, known, what)
             arguments[key] = tables[value]
     with entry.blamed():
         model = kind(**arguments)
@@ -129,7 +142,7 @@ def read_fitting(
         if kind.point is Model.point:
             raise entry.error(f'{model.title} has no point estimator. Use method = "bayes".')
         options = {"method": "point"}
-    return Fitting(
+    return FitStage(
         name=name,
         place=entry.place,
         needs=tuple(takes.values()),
@@ -139,7 +152,7 @@ def read_fitting(
     )
 
 
-def _stand_in(key: str, source: Fitting, *, is_data: bool) -> dict[str, Any]:
+def _stand_in(key: str, source: FitStage, *, is_data: bool) -> dict[str, Any]:
     """Arguments with the shape of what ``source`` will give. No result is computed from them."""
     if not is_data:
         from bayesharvest.matrix import HarvestMortality
@@ -147,9 +160,9 @@ def _stand_in(key: str, source: Fitting, *, is_data: bool) -> dict[str, Any]:
         if not isinstance(source.model, HarvestMortality):
             raise InputError(f"{key} takes a HarvestMortality model, and '{source.name}' is not.")
         return {}
-    if source.model.family != "cohort":
+    if source.ages is None:
         raise InputError(f"data must be counts or a CohortModel, and '{source.name}' is neither.")
-    years = source.model.harvest.years
+    years = source.ages.years
     columns = {"abundance": 2.0 + np.arange(len(years)) % 3, "harvest": np.ones(len(years))}
     covariance = 0.01 * np.eye(len(years)) if source.method == "bayes" else None
     return {key: ReconstructedStock(years, columns, covariance, source=f"'{source.name}'")}

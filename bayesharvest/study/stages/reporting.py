@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+from bayesharvest.messages import Graded
+from bayesharvest.report.attribution import attributed
 from bayesharvest.report.blocks import Section
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
@@ -11,7 +13,7 @@ REPORT = "report.html"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Reporting(Stage):
+class ReportStage(Stage):
     """The report. The answers and caveats of the stages in ``headline`` open it."""
 
     title: str
@@ -36,24 +38,27 @@ class Reporting(Stage):
             for stage in stages
             if stage.group != "fits"
         }
-        gaps = [gap for pair in combinations(fits.values(), 2) if (gap := explain_msy_gap(*pair))]
+        explanations = (explain_msy_gap(*pair) for pair in combinations(fits.values(), 2))
+        gaps = [gap for gap in explanations if gap]
         if gaps:
-            sections[self.name] = Section("Why the two MSYs differ", caveats=gaps[:1], text=gaps)
+            sections[self.name] = Section("Why the two MSYs differ", caveats=[gaps[0]], text=gaps)
         leading = {name: fit for name, fit in fits.items() if name in self.headline}
         page = render(
             fits, title=self.title, sections=list(sections.values()), notes=self.notes, lead=leading
         )
         opening = [*sections_of(leading), *sections.values()]
+        of_fits = {name: fit.warnings for name, fit in fits.items()}
+        caveats = attributed(of_fits, (text for section in opening for text in section.caveats))
         advising = [stage.name for stage in stages if getattr(stage, "leads", False)]
         result = {
             "verdict": work.result(advising[0])["verdict"] if advising else [],
             "answer": list(dict.fromkeys(text for section in opening for text in section.answer)),
-            "caveats": list(dict.fromkeys(text for section in opening for text in section.caveats)),
+            "messages": Graded.of(caveats).to_json(),
         }
         return Product(result, {REPORT: page.encode()})
 
     def _placed(self, stage: Stage, section: Section) -> Section:
-        """A section that is no headline keeps its words to itself. A flagged check never does."""
+        """The section, with nothing to open the report unless it is a headline or a check."""
         if stage.name in self.headline or stage.group == "checks":
             return section
         text = [*section.answer, *section.caveats, *section.text]

@@ -7,15 +7,18 @@ from pathlib import Path
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference.parallel import Failure
+from bayesharvest.messages import Message, warning
 from bayesharvest.study.data import DataSource
 from bayesharvest.study.document import entries, locate, open_document, with_covariates
 from bayesharvest.study.entry import Entry, StudyFileError
-from bayesharvest.study.stages import checking as reviewing
-from bayesharvest.study.stages import deciding, fitting
-from bayesharvest.study.stages.reporting import Reporting
+from bayesharvest.study.stages import checking, deciding, fitting
+from bayesharvest.study.stages.reporting import ReportStage
 from bayesharvest.study.stages.stage import Stage
 from bayesharvest.tables import Table
 from bayesharvest.tables.layout.pipeline import parsing_once
+
+#: Each unit's stages, or why it cannot run. One population is the unit None.
+StagesByUnit = Mapping[str | None, list[Stage] | Failure]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,8 +29,8 @@ class Study:
         name: The file's name without its ending.
         title: The report's heading.
         notes: Lines that stand under it.
-        plans: The stages of each unit, or why it cannot run. A study of one population has one
-            plan, under ``None``.
+        plans: The stages of each unit, or why it cannot run. Those of a study of one population
+            are under ``None``. These are not the saved plans that advice gives.
         headline: The stages that give the answer.
         rank_by: The stage whose risk ranks the units.
     """
@@ -35,14 +38,22 @@ class Study:
     name: str
     title: str
     notes: tuple[str, ...]
-    plans: Mapping[str | None, list[Stage] | Failure]
+    plans: StagesByUnit
     headline: tuple[str, ...]
     rank_by: str
 
     @property
+    def _runnable(self) -> dict[str | None, list[Stage]]:
+        return {unit: stages for unit, stages in self.plans.items() if isinstance(stages, list)}
+
+    @property
+    def _refused(self) -> dict[str | None, Failure]:
+        return {unit: why for unit, why in self.plans.items() if isinstance(why, Failure)}
+
+    @property
     def stages(self) -> list[Stage]:
         """The stages of the first unit that can run."""
-        return next(plan for plan in self.plans.values() if isinstance(plan, list))
+        return next(iter(self._runnable.values()))
 
     @property
     def units(self) -> list[str]:
@@ -52,11 +63,24 @@ class Study:
     @property
     def failures(self) -> dict[str | None, str]:
         """Each unit whose own data cannot be used, with the reason."""
-        return {unit: p.message for unit, p in self.plans.items() if isinstance(p, Failure)}
+        return {unit: failure.message for unit, failure in self._refused.items()}
 
     def __repr__(self) -> str:
-        units = f" in each of {len(self.units)} units" if self.units else ""
-        return f"{self.title}: {', '.join(stage.name for stage in self.stages)}{units}"
+        return describe_study(self, len(self.units))
+
+
+def describe_study(study: Study, units: int) -> str:
+    """One line with the study's title, its stages and the number of its ``units``."""
+    line = f"{study.title}: {', '.join(stage.name for stage in study.stages)}"
+    return f"{line} in each of {units:,} units" if units else line
+
+
+def unit_warnings(study: Study) -> list[Message]:
+    """A warning for each unit that cannot run."""
+    return [
+        warning("unit-cannot-run", f"It cannot run: {why}").about(unit=unit)
+        for unit, why in study.failures.items()
+    ]
 
 
 def read_study(
@@ -88,7 +112,9 @@ def read_study(
         "method": method,
         "sampling": {**top.child("sampling").values, **sampling},
     }
-    top = Entry(top.file, "", {**top.values, **{k: v for k, v in given.items() if v is not None}})
+    replaced = {key: value for key, value in given.items() if value is not None}
+    top = Entry(top.file, "", {**top.values, **replaced})
+    # A misspelt model is refused before any table is read.
     for entry in entries(top, "models").values():
         fitting.model_class(entry)
     sources = {
@@ -96,14 +122,14 @@ def read_study(
     }
     title = top.get("title", str, path.stem)
     with parsing_once():
-        plans = _plans(top, title, sources)
-    stages = next(plan for plan in plans.values() if isinstance(plan, list))
+        by_unit = _stages_by_unit(top, title, sources)
+    first_stages = next(stages for stages in by_unit.values() if isinstance(stages, list))
     choices = [*entries(top, "policies"), *entries(top, "models")]
     rank_by = top.child("units").get("rank_by", str, next(iter(choices), ""))
-    if None not in plans:
+    if None not in by_unit:
         top.child("units").choose("rank_by", rank_by, choices, "under [policies] or [models]")
     notes = tuple(top.texts("notes", ()))
-    return Study(path.stem, title, notes, plans, _headline(top, stages), rank_by)
+    return Study(path.stem, title, notes, by_unit, _headline(top, first_stages), rank_by)
 
 
 def unit_seed(seed: int, unit: str | None) -> int:
@@ -113,54 +139,70 @@ def unit_seed(seed: int, unit: str | None) -> int:
     return int.from_bytes(hashlib.sha256(f"{seed}:{unit}".encode()).digest()[:4]) // 2
 
 
-def _plans(
-    top: Entry, title: str, sources: Mapping[str, DataSource]
-) -> dict[str | None, list[Stage] | Failure]:
-    divided = {name: found for name, source in sources.items() if (found := source.units())}
-    fitted = {entry.get("data", str) for entry in entries(top, "models").values()}
-    spellings: dict[str, str] = {}
-    for unit in (unit for name, found in divided.items() if name in fitted for unit in found):
-        spellings.setdefault(unit.casefold(), unit)
-    units, settings = list(spellings.values()), top.child("units")
+def _stages_by_unit(top: Entry, title: str, sources: Mapping[str, DataSource]) -> StagesByUnit:
+    units_by_table = {name: source.units() for name, source in sources.items()}
+    divided = [name for name, units in units_by_table.items() if units]
+    units, settings = _fitted_units(top, units_by_table), top.child("units")
     settings.allow(("rank_by", "reports"))
     if len(units) < 2 and "units" not in top.values:
         chosen = dict.fromkeys(divided, units[0]) if units else {}
         tables = {name: source.read(chosen.get(name)) for name, source in sources.items()}
         stages = _stages(top, tables, None)
-        return {None: [*stages, _reporting(top, title, stages)]}
+        return {None: [*stages, _report_stage(top, title, stages)]}
     if not units:
         raise settings.error(
             'no model\'s data has a unit column. Name it with columns = { unit = "HEADING" }.'
         )
-    reports = settings.get("reports", bool | list, False)
-    reported = settings.texts("reports") if isinstance(reports, list) else units * reports
-    for unit in reported:
-        settings.choose("reports", unit, units, "a unit")
+    reported = _reported_units(settings, units)
     shared = {name: source.read() for name, source in sources.items() if name not in divided}
-    plans: dict[str | None, list[Stage] | Failure] = {}
+    by_unit: dict[str | None, list[Stage] | Failure] = {}
     for unit in units:
         try:
             tables = {name: shared.get(name) or sources[name].read(unit) for name in sources}
             stages = _stages(top, tables, unit)
-            reporting = _reporting(top, f"{title}: {unit}", stages)
-            plans[unit] = [*stages, reporting] if unit in reported else stages
+            report = _report_stage(top, f"{title}: {unit}", stages)
+            by_unit[unit] = [*stages, report] if unit in reported else stages
         except StudyFileError:
             raise
         except InputError as error:
-            plans[unit] = Failure.of(error)
-    failures = [plan.message for plan in plans.values() if isinstance(plan, Failure)]
+            by_unit[unit] = Failure.of(error)
+    failures = [why.message for why in by_unit.values() if isinstance(why, Failure)]
     if len(failures) == len(units):
         same = len(set(failures)) == 1
         raise InputError(failures[0] if same else f"No unit can be assessed. {failures[0]}")
-    return plans
+    return by_unit
+
+
+def _fitted_units(top: Entry, units_by_table: Mapping[str, list[str]]) -> list[str]:
+    """The units of the tables that models are fitted to, each as it is first spelt."""
+    fitted = {entry.get("data", str) for entry in entries(top, "models").values()}
+    spellings: dict[str, str] = {}
+    for name, units in units_by_table.items():
+        if name in fitted:
+            for unit in units:
+                spellings.setdefault(unit.casefold(), unit)
+    return list(spellings.values())
+
+
+def _reported_units(settings: Entry, units: list[str]) -> list[str]:
+    """The units that get a full report."""
+    reports = settings.get("reports", bool | list, False)
+    if isinstance(reports, bool):
+        return units if reports else []
+    reported = settings.texts("reports")
+    for unit in reported:
+        settings.choose("reports", unit, units, "a unit")
+    return reported
 
 
 def _stages(top: Entry, tables: Mapping[str, Table], unit: str | None) -> list[Stage]:
+    """One unit's stages in the order that they run, without the report."""
+
     def seed_of(entry: Entry) -> int:
         return unit_seed(fitting.read_seed(entry, fitting.read_seed(top, 1)), unit)
 
     sampling = fitting.read_sampling(top.child("sampling"))
-    fits: dict[str, fitting.Fitting] = {}
+    fits: dict[str, fitting.FitStage] = {}
     for name, entry in entries(top, "models").items():
         options = {
             "method": fitting.read_method(entry, fitting.read_method(top, "bayes")),
@@ -168,10 +210,10 @@ def _stages(top: Entry, tables: Mapping[str, Table], unit: str | None) -> list[S
             **sampling,
             **fitting.read_sampling(entry.child("sampling")),
         }
-        fits[name] = fitting.read_fitting(name, entry, tables, fits, options)
+        fits[name] = fitting.read_fit(name, entry, tables, fits, options)
     stages: dict[str, Stage] = dict(fits)
     for name, entry in entries(top, "comparisons").items():
-        stages[name] = reviewing.read_comparing(name, entry, fits)
+        stages[name] = checking.read_comparison(name, entry, fits)
     coefficients = {
         name: deciding.read_coefficients(entry, tables)
         for name, entry in entries(top, "coefficients").items()
@@ -183,31 +225,35 @@ def _stages(top: Entry, tables: Mapping[str, Table], unit: str | None) -> list[S
             )
     further: list[Stage] = []
     if "sex_bias" in top.values:
-        further += reviewing.read_sex_bias(top.child("sex_bias"), fits)
+        further += checking.read_sex_bias(top.child("sex_bias"), fits)
     if "checks" in top.values:
-        further += reviewing.read_checking(top.child("checks"), fits, seed_of(top))
+        further += checking.read_checks(top.child("checks"), fits, seed_of(top))
     if not (stages or further):
         raise top.error("has nothing to run. Add a [policies.NAME] table for its coefficients.")
-    ordered = [*stages.values(), *further]
-    for name in _headline(top, ordered):
-        if isinstance(stage := stages.get(name), deciding.Advising):
-            return [replace(stage, leads=True) if own is stage else own for own in ordered]
-    return ordered
+    # The first advice in the headline opens the report.
+    for name in _headline(top, [*stages.values(), *further]):
+        stage = stages.get(name)
+        if isinstance(stage, deciding.Advising):
+            stages[name] = replace(stage, leads=True)
+            break
+    return [*stages.values(), *further]
 
 
 def _headline(top: Entry, stages: list[Stage]) -> tuple[str, ...]:
     """The stages named so, or else all but the checks and each comparison's later models."""
-    later = {name for s in stages if s.group == "comparisons" for name in s.needs[1:]}
+    comparisons = [stage for stage in stages if stage.group == "comparisons"]
+    later = {name for comparison in comparisons for name in comparison.needs[1:]}
     parts = [stage.name for stage in stages if stage.group not in ("checks", "report")]
     headline = top.texts("headline", [name for name in parts if name not in later])
-    optional = {"sex_bias"} & top.values.keys()
+    # A point fit leaves out the question of the sexes, which the headline may still name.
+    optional = ["sex_bias"] if "sex_bias" in top.values else []
     for name in headline:
         top.choose("headline", name, [*parts, *optional], "a part of this study")
     return tuple(name for name in dict.fromkeys(headline) if name in parts)
 
 
-def _reporting(top: Entry, title: str, stages: list[Stage]) -> Reporting:
-    return Reporting(
+def _report_stage(top: Entry, title: str, stages: list[Stage]) -> ReportStage:
+    return ReportStage(
         name="report",
         place=top.place,
         needs=tuple(stage.name for stage in stages),
