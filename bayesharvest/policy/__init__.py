@@ -1,4 +1,4 @@
-"""Harvest rules, their yield and risk, advice, and the value of information."""
+"""Management strategy evaluation: control rules, their yield and risk, and advice."""
 
 from bayesharvest.policy.advice.advice import Advice
 from bayesharvest.policy.advice.decision import Decision
@@ -16,19 +16,13 @@ from bayesharvest.policy.operating.observation import Survey
 from bayesharvest.policy.procedure.parsing import parse_policies
 from bayesharvest.policy.procedure.plans import load_plan
 from bayesharvest.policy.procedure.procedure import Procedure
+from bayesharvest.policy.rules.base import Policy
+from bayesharvest.policy.rules.constant import Quota
 from bayesharvest.policy.rules.custom import CustomRule, TableRule
-from bayesharvest.policy.rules.standard import (
-    Effort,
-    Escapement,
-    HockeyStick,
-    Policy,
-    Proportion,
-    Quota,
-    RelativeEffort,
-    SuccessFeedback,
-    Threshold,
-    YoungFeedback,
-)
+from bayesharvest.policy.rules.effort import Effort, RelativeEffort
+from bayesharvest.policy.rules.escapement import Escapement, Threshold
+from bayesharvest.policy.rules.feedback import SuccessFeedback, YoungFeedback
+from bayesharvest.policy.rules.proportional import HockeyStick, Proportion
 
 __all__ = [
     "Advice",

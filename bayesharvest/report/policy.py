@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _METHODS = (
-    "Policies were compared by posterior predictive simulation. Each replicate has its own "
+    "Policies were compared by management strategy evaluation. Each replicate has its own "
     "parameter draw, and all policies share the same draws and random numbers. A figure after ± is "
     "a Monte Carlo standard error, and a risk that was never seen is given as the upper end of its "
     "95% Clopper–Pearson interval.",
@@ -35,18 +35,18 @@ _YIELD_AND_RISK = "Yield against risk. Risks too rare to measure are drawn at th
 
 
 def outlook_section(outlook: Outlook, title: str = "Harvest policies") -> Section:
-    """What became of each policy, at the outlook's own threshold."""
+    """Yield, risk and trajectories of each simulated policy, at the outlook's own threshold."""
     risks, yields = outlook.risk().text(), outlook.mean_yield.estimate
     best = int(np.argmax(yields))
     _, lower, upper = outlook.yield_range.stacked()[:, best]
     among = f"Of {len(yields)} policies, the largest mean yield" if len(yields) > 1 else "The yield"
     size = f"{number(yields[best])} a year (95% of futures: {number(lower)} to {number(upper)})"
+    if outlook.follows_ceiling()[best]:
+        size = SET_BY_CEILING
     models = [called(name, outlook.experiment.models) for name in outlook.weights]
     answer = (
-        f"{title}, under {' and '.join(models)}. {among} is "
-        f"{SET_BY_CEILING if outlook.follows_ceiling()[best] else size}, by "
-        f"{outlook.policies[best].called}. Its risk of "
-        f"{outlook.event()} is {risks[best]}."
+        f"{title}, under {' and '.join(models)}. {among} is {size}, by "
+        f"{outlook.policies[best].called}. Its risk of {outlook.event()} is {risks[best]}."
     )
     if outlook.policies[best].reads_estimate and not outlook.experiment.manager.reads_data:
         answer += " That needs a count of the population for every season."
@@ -61,7 +61,7 @@ def outlook_section(outlook: Outlook, title: str = "Harvest policies") -> Sectio
     ]
     return Section(
         title,
-        answer=_marked([answer], outlook),
+        answer=[_marked(answer, outlook.converged)],
         caveats=outlook.warnings,
         text=outlook.assumptions(),
         figures=[*figures, *_over_time(outlook, best)],
@@ -81,17 +81,20 @@ def advice_section(advice: Advice, title: str = "Advice", *, brief: bool = True)
         figures += _over_time(advice.chosen, 0)
         frame = _frame(page, advice.chosen)
         tables.append(Listing(_caption("The best setting of each rule", advice.chosen), frame))
-    tables += [Listing(more.lead[0][:-1] + ".", pd.DataFrame(more.columns)) for more in page.more]
+    tables += [Listing(more.lead[0], pd.DataFrame(more.columns)) for more in page.more]
     method = (
         "Each rule was searched on a grid, refined around its best setting. A policy meets the "
         "limit only if the upper end of its risk's 95% Monte Carlo interval does, under every "
         "model that the data cannot rule out."
     )
-    stressed = stresses(advice) if brief and advice.best else []
-    rows = [(own.condition, own.risk.text()[0], own.gain) for own in stressed]
+    stressed = stresses(advice._result) if brief and advice.best else []
+    rows = [
+        (stress.condition, stress.risk.text()[0], stress.outlook.yield_text(advice.objective)[0])
+        for stress in stressed
+    ]
     frame = pd.DataFrame(rows, columns=["If", "Risk", f"{advice.objective.capitalize()} yield"])
     tables.append(Listing("The same procedure, where the fit is wrong and nobody knows.", frame))
-    answer = " ".join([NOT_CONVERGED] * (not advice.converged) + advice.answer())
+    answer = _marked(" ".join(advice.answer()), advice.converged)
     return Section(
         title,
         brief=brief_of(advice, stressed) if brief else None,
@@ -127,5 +130,5 @@ def _frame(page: Page, outlook: Outlook) -> "pd.DataFrame":
     return pd.DataFrame(outlook.explained(page).columns)
 
 
-def _marked(sentences: list[str], outlook: Outlook) -> list[str]:
-    return [text if outlook.converged else f"{NOT_CONVERGED} {text}" for text in sentences]
+def _marked(answer: str, converged: bool) -> str:
+    return answer if converged else f"{NOT_CONVERGED} {answer}"

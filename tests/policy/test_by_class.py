@@ -11,6 +11,7 @@ from scipy import stats
 
 import bayesharvest as bh
 from bayesharvest.inference.projection.harvesting import Herd
+from bayesharvest.messages import has_code
 from bayesharvest.policy.operating.observation import ObservationModel
 
 AGES, SURVEYS = (bh.bundled("data", f"simulated_deer_{name}.csv") for name in ("ages", "surveys"))
@@ -46,7 +47,7 @@ def test_a_quota_by_class_takes_those_animals_and_no_others(herd):
 def test_too_few_males_is_flagged(herd):
     def flagged(males):
         outlook = bh.simulate(herd, f"quota:female=500,male={males}", 10, replicates=200)
-        return any("Too few males" in text for text in outlook.warnings)
+        return has_code(outlook.warnings, "too-few-males")
 
     assert flagged(4000)
     assert not flagged(300)
@@ -116,6 +117,26 @@ def test_a_plan_by_class_is_simulated_as_it_was_found(advice, herd):
     options = {"below": 4500, "replicates": 300}
     again = bh.simulate(herd, advice.procedure, 12, **options)
     assert again.mean_yield[0] == pytest.approx(advice.chosen.mean_yield[0])
+    assert again.policies[0].describe() == "follow the plan"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("quota:female=1500,male=700", "take 1,500 females and 700 males each year"),
+        (
+            "proportion:antlerless=0.1,antlered=0.3",
+            "take 10% of the antlerless animals and 30% of the antlered animals each year",
+        ),
+        (
+            "escapement:900,male=0.2,max_increase=0.1",
+            "take everything above 900, as females, and besides those 20% of the males, moving at "
+            "most 10% up in a year",
+        ),
+    ],
+)
+def test_a_rule_by_class_has_its_own_words(text, words):
+    assert bh.parse_policies(text)[0].describe() == words
 
 
 @given(st.sampled_from(["quota", "proportion"]), st.integers(0, 100), st.integers(0, 100))
@@ -153,10 +174,10 @@ def test_classes_need_two_sexes(herd, advice):
 
 
 def test_the_removal_is_wades_formula():
-    found = bh.prescribed_take(10_000, cv=0.3, growth=0.04, factor=0.5)
+    take = bh.prescribed_take(10_000, cv=0.3, growth=0.04, factor=0.5)
     minimum = 10_000 / np.exp(0.8416 * np.sqrt(np.log(1.09)))
-    assert found.removal == pytest.approx(minimum * 0.02 * 0.5, rel=1e-4)
-    assert found.chance_too_high == pytest.approx(0.2)
+    assert take.removal == pytest.approx(minimum * 0.02 * 0.5, rel=1e-4)
+    assert take.chance_too_high == pytest.approx(0.2)
 
 
 def test_prescribed_take_carries_both_errors(command):

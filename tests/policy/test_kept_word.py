@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 
 # The stated limit, and two standard errors of the few hundred futures that are followed.
 WITHIN = 0.05 + 2 * np.sqrt(0.05 * 0.95 / 400)
@@ -65,7 +66,7 @@ def test_advice_for_a_manager_who_sees_the_truth_fails_one_who_has_only_an_index
     followed = bh.simulate(stock, seeing.best, 25, below=2000, manager={"sees": "data"})
     assert seeing.decision.risk < 0.05 < 0.15 < followed.risk()[0]
     assert seeing.procedure is None
-    assert any("known exactly" in text for text in seeing.warnings)
+    assert has_code(seeing.warnings, "perfect-information")
 
 
 def test_advice_from_noisy_counts_holds_on_the_true_population(growth, herd):
@@ -91,9 +92,9 @@ def test_advice_from_noisy_counts_holds_on_the_true_population(growth, herd):
 
 
 def test_the_rival_can_be_turned_off_and_then_allows_more(growth):
-    alone, held = (bh.advise(growth, 400, rules="quota", rival=on) for on in (False, True))
+    alone, with_rival = (bh.advise(growth, 400, rules="quota", rival=on) for on in (False, True))
     assert list(alone.risk_by_model()) == ["Ricker growth"]
-    assert held.decision.quota < alone.decision.quota
+    assert with_rival.decision.quota < alone.decision.quota
 
 
 @pytest.mark.parametrize("through_growth", [False, True])
@@ -175,7 +176,9 @@ def test_an_agency_with_no_count_is_given_no_rule_that_needs_one(martens, marten
     assert advice.by_rule["proportion"] is None
     assert 100 < advice.decision.quota == advice.best.harvest < 200
     assert advice.procedure.quota(martens.model.harvest) == advice.decision.quota
-    assert set(martens.warnings) | set(marten_growth["none"].warnings) <= set(advice.warnings)
+    of_fits = {message.text for message in [*martens.warnings, *marten_growth["none"].warnings]}
+    assert of_fits <= {message.text for message in advice.warnings}
+    assert not has_code(advice.warnings, "ceiling-assumed")
     draws, rng = spread(marten_growth["none"], 400), np.random.default_rng(1)
     left, fell = draws("abundance")[:, -1] - 385, np.zeros(400, dtype=bool)
     for _ in range(25):
@@ -186,7 +189,7 @@ def test_an_agency_with_no_count_is_given_no_rule_that_needs_one(martens, marten
 
 @pytest.mark.parametrize("control", ["quota", "effort"])
 def test_no_yield_follows_the_ceiling(marten_growth, control):
-    found = []
+    yields = []
     for ceiling in (2500, None, 20_000):
         fits = {
             name: replace(fit, model=replace(fit.model, ceiling=ceiling))
@@ -194,8 +197,8 @@ def test_no_yield_follows_the_ceiling(marten_growth, control):
         }
         weights = {"ricker": 0.4, "none": 0.6}
         advice = bh.advise(fits, 300, control=control, weights=weights, ruled_out=[])
-        found.append(advice.yields[advice.outlook.position(advice.best)])
-    assert max(found) < min(523, 1.1 * min(found))
+        yields.append(advice.yields[advice.outlook.position(advice.best)])
+    assert max(yields) < min(523, 1.1 * min(yields))
 
 
 def test_a_yield_that_only_a_ceiling_sets_is_withheld(marten_growth):

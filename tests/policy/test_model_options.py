@@ -88,7 +88,7 @@ def test_no_option_is_left_out_of_this_audit(kind, audited):
 @pytest.mark.parametrize(("name", "value"), SURPLUS.items())
 def test_surplus_options(fishery, name, value):
     model = surplus(fishery)
-    usual, other = (own.fit(**QUICK) for own in (model, replace(model, **{name: value})))
+    usual, other = (variant.fit(**QUICK) for variant in (model, replace(model, **{name: value})))
     assert not np.allclose(futures(usual, "proportion:0.1"), futures(other, "proportion:0.1"))
 
 
@@ -120,7 +120,7 @@ def with_scaled(fit, name):
 def test_reconstruction_options(reconstruction, name, value):
     method = {"method": "point"} if name in POINT_COHORT else QUICK
     model = reconstruction.model
-    usual, other = (own.fit(**method) for own in (model, replace(model, **{name: value})))
+    usual, other = (variant.fit(**method) for variant in (model, replace(model, **{name: value})))
     assert not np.allclose(futures(usual, "quota:100"), futures(other, "quota:100"))
 
 
@@ -174,7 +174,7 @@ def test_an_older_growth_fit_that_cannot_tell_its_losses_gives_no_advice(reconst
 @pytest.mark.parametrize(("name", "value"), (GROWTH | {"lag": 2}).items())
 def test_growth_options(herd, name, value):
     model = (bh.LaggedRicker if name == "lag" else bh.Ricker)(bh.read_counts(herd))
-    usual, other = (own.fit(**QUICK) for own in (model, replace(model, **{name: value})))
+    usual, other = (variant.fit(**QUICK) for variant in (model, replace(model, **{name: value})))
     assert not np.allclose(futures(usual, "proportion:0.02"), futures(other, "proportion:0.02"))
 
 
@@ -183,7 +183,7 @@ def test_matrix_options(name, value):
     model = bh.VitalRates(bh.read_vital_rates(RATES), abundance=1000)
     if name == "vulnerability":
         value = np.linspace(0.1, 1, len(model.classes))
-    usual, other = (own.fit("point") for own in (model, replace(model, **{name: value})))
+    usual, other = (variant.fit("point") for variant in (model, replace(model, **{name: value})))
     assert not np.allclose(futures(usual, "quota:50"), futures(other, "quota:50"))
 
 

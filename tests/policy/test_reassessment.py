@@ -5,6 +5,7 @@ import pytest
 
 import bayesharvest as bh
 from bayesharvest.policy.advice import reassessment
+from bayesharvest.policy.advice.search import advice_for
 
 SHORT = {"draws": 100, "tune": 150}
 
@@ -14,11 +15,11 @@ def refitted(monkeypatch):
     """The models that each reassessment fits."""
     models = []
 
-    def advise(fits, **request):
+    def recording(fits, request):
         models.extend(fit.model for fit in fits.values())
-        return bh.advise(fits, **request)
+        return advice_for(fits, request)
 
-    monkeypatch.setattr(reassessment, "advise", advise)
+    monkeypatch.setattr(reassessment, "advice_for", recording)
     return models
 
 
@@ -51,9 +52,9 @@ def test_counts_in_hand_are_in_the_refit_without_their_harvest(herd, refitted):
     snow = bh.YearTable(np.arange(2001, 2021), {"snow": np.sin(np.arange(20.0))})
     fit = bh.Ricker(table, snow).fit()
     advice = bh.advise(fit, 300, years=4, rules="proportion", rival=False, override=True)
-    found = bh.reassess(advice, 3, 2, sampling=SHORT, workers=1)
+    result = bh.reassess(advice, 3, 2, sampling=SHORT, workers=1)
     columns = refitted[0].table.columns
-    assert (refitted[0].table.years[-1], found.refits["failed"]) == (2023, 0)
+    assert (refitted[0].table.years[-1], result.refits["failed"]) == (2023, 0)
     assert np.isfinite(columns["abundance"]).all()
     assert np.isnan(columns["harvest"]).tolist() == [False] * 22 + [True]
     np.testing.assert_allclose(columns["abundance_se"], 0.2 * columns["abundance"])
@@ -62,9 +63,9 @@ def test_counts_in_hand_are_in_the_refit_without_their_harvest(herd, refitted):
 
 def test_a_reconstruction_is_refitted_to_simulated_ages_and_a_planned_survey(martens, refitted):
     advice = bh.advise(martens, 300, years=5, survey={"cv": 0.2, "every": 2}, rules="quota")
-    found = bh.reassess(advice, 4, 2, sampling=SHORT, workers=1)
+    result = bh.reassess(advice, 4, 2, sampling=SHORT, workers=1)
     aged, past = refitted[0].aged, martens.model.aged
-    assert found.refits["failed"] == 0
+    assert result.refits["failed"] == 0
     np.testing.assert_allclose(aged.sample[:20], past.sample)
     assert aged.total[20].sum() == pytest.approx(advice.decision.quota, abs=1)
     assert aged.sample[20].sum() == pytest.approx(0.53 * advice.decision.quota, abs=3)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import bayesharvest as bh
-from bayesharvest.report.sliders import dial
+from bayesharvest.messages import has_code
+from bayesharvest.report.sliders import slider_settings
 
 R, CAPACITY, RATE = 0.5, 10_000, 0.25
-HELD_BACK = "stays within the harvest rate on record"
 
 
 def season(biomass, catch, rng):
@@ -42,17 +42,15 @@ def advice(fit):
     return bh.advise(fit, 2000)
 
 
-def held_back(advice):
-    return any(HELD_BACK in text for text in advice.warnings)
-
-
 def test_a_fully_fished_stock_with_a_flat_index_is_not_fished_harder(history, fit, advice):
     assert np.median(fit.draws("K")) > 2 * CAPACITY
     rng, futures = np.random.default_rng(2), 100
-    catches, indices, biomass = (np.repeat([own], futures, axis=0) for own in history)
+    catches, indices, biomass = (np.repeat([past], futures, axis=0) for past in history)
     fell = np.zeros(futures, dtype=bool)
     for _ in range(25):
-        quotas = [advice.procedure.quota(table(*own)) for own in zip(catches, indices, strict=True)]
+        quotas = [
+            advice.procedure.quota(table(*pair)) for pair in zip(catches, indices, strict=True)
+        ]
         catch = np.minimum(quotas, biomass)
         fell |= biomass - catch < 2000
         catches = np.column_stack([catches, catch])
@@ -64,40 +62,41 @@ def test_a_fully_fished_stock_with_a_flat_index_is_not_fished_harder(history, fi
     on_record = max(catch.sum() / index.sum(), catch[-3:].sum() / index[-3:].sum())
     assert catches[:, 30:].sum() / indices[:, 30:].sum() < on_record
     assert advice.best.reads_estimate
-    assert held_back(advice)
+    assert has_code(advice.warnings, "capped-at-record")
     assert advice.to_json()["keeps_to_record"]
 
 
 def test_the_option_goes_beyond_the_record(fit, advice, command, tmp_path):
     fit.save(tmp_path / "fit.nc")
-    found = command("advise", tmp_path / "fit.nc", "--below", 2000, "--extrapolate", "--json").json
-    assert found["decision"]["quota"] > advice.decision.quota
-    assert not found["keeps_to_record"]
-    assert HELD_BACK not in " ".join(found["warnings"])
+    result = command("advise", tmp_path / "fit.nc", "--below", 2000, "--extrapolate", "--json").json
+    assert result["decision"]["quota"] > advice.decision.quota
+    assert not result["keeps_to_record"]
+    assert "capped-at-record" not in [message["code"] for message in result["messages"]["all"]]
 
 
 def test_the_bound_is_the_closed_form_rate(geometric):
     dynamics = geometric(sd=0.0)
     dynamics = replace(dynamics, usual_rate=np.full(dynamics.draws, 0.023))
     options = {"years": 5, "rules": "proportion", "objective": "mean", "replicates": 400}
-    found = bh.advise(dynamics, 1, survey=bh.Survey(0.001), **options)
-    assert 0.022 < found.best.rate <= 0.023
+    result = bh.advise(dynamics, 1, survey=bh.Survey(0.001), **options)
+    assert 0.022 < result.best.rate <= 0.023
     assert bh.advise(dynamics, 1, manager=bh.Manager(), **options).best.rate > 0.1
 
 
 def test_a_policy_that_fails_only_the_bound_is_refused_with_the_reason(fit, advice):
-    found = bh.advise(
+    result = bh.advise(
         fit, 1, risk=0.5, policies=[replace(advice.best, rate=1.5 * advice.best.rate)]
     )
-    assert found.decision.quota is None
-    assert "--extrapolate" in found.decision.withheld
-    assert "times the rate on record" in " ".join(found.page().notes)
+    assert result.decision.quota is None
+    assert result.decision.withheld.code == "no-harvest-within-record"
+    assert "--extrapolate" in result.decision.withheld
+    assert "times the rate on record" in " ".join(result.page().notes)
 
 
 def test_no_limit_on_the_slider_chooses_a_setting_beyond_the_record(advice):
-    found = dial(advice)
-    assert found.beyond[-1]
-    assert not any(found.beyond[row] for row in found.by_limit.values() if row is not None)
+    result = slider_settings(advice._result)
+    assert result.beyond_record[-1]
+    assert not any(result.beyond_record[row] for row in result.by_limit.values() if row is not None)
 
 
 def test_a_fit_that_knows_its_scale_has_no_bound(history):

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import bayesharvest as bh
+from bayesharvest.policy.rules import base
 
 
 def surplus(escapement):
@@ -44,17 +45,17 @@ def test_without_noise_each_rule_reaches_its_analytic_equilibrium(steady, policy
 
 def test_effort_uses_the_fitted_catchability_and_needs_no_count(steady):
     fished = replace(steady, parameters=steady.parameters | {"q": np.array([0.002])})
-    found = path(fished, "effort:100", manager={"observation_cv": 0.5, "lag": 2})
-    assert found.escapement[-1] == pytest.approx((0.8 + np.log(0.8)) / 0.0005)
+    years = path(fished, "effort:100", manager={"observation_cv": 0.5, "lag": 2})
+    assert years.escapement[-1] == pytest.approx((0.8 + np.log(0.8)) / 0.0005)
 
 
 def test_success_feedback_settles_where_the_quota_stops_moving(steady):
     manager = bh.Manager(filled=1.05, filled_per_quota=-0.0005)
-    found = path(steady, bh.SuccessFeedback(200), manager=manager, start=1600)
-    assert found.quota[1] == pytest.approx(200 - 364 + 484 * 0.95)
+    years = path(steady, bh.SuccessFeedback(200), manager=manager, start=1600)
+    assert years.quota[1] == pytest.approx(200 - 364 + 484 * 0.95)
     # This stock cannot give the Bracebridge equilibrium of 448, so the rule is set gentler.
-    found = path(steady, bh.SuccessFeedback(200, intercept=-435.6), manager=manager)
-    assert found.quota[-1] == pytest.approx((1.05 - 435.6 / 484) / 0.0005)
+    years = path(steady, bh.SuccessFeedback(200, intercept=-435.6), manager=manager)
+    assert years.quota[-1] == pytest.approx((1.05 - 435.6 / 484) / 0.0005)
 
 
 def test_young_feedback_settles_where_the_share_of_young_breaks_even():
@@ -77,9 +78,9 @@ def test_young_feedback_settles_where_the_share_of_young_breaks_even():
 def test_the_bracebridge_rule_follows_the_young_of_a_reconstruction(reconstruction):
     dynamics = reconstruction.dynamics()
     young = dynamics.young_share(dynamics.parameters, dynamics.start, np.array([400.0])).item()
-    found = path(reconstruction, "young-feedback:400", 3)
-    assert found.year[0] == 1992
-    assert found.quota[:2].values == pytest.approx([400, 400 - 538 + 1000 * young])
+    years = path(reconstruction, "young-feedback:400", 3)
+    assert years.year[0] == 1992
+    assert years.quota[:2].values == pytest.approx([400, 400 - 538 + 1000 * young])
 
 
 def test_limits_on_change_start_from_the_last_harvest(steady):
@@ -152,3 +153,67 @@ def test_a_label_reads_back_as_its_policy(policy):
 def test_a_bad_policy_is_refused_without_any_fit(policies, message):
     with pytest.raises(bh.InputError, match=message):
         bh.simulate(None, policies)
+
+
+@pytest.fixture
+def register():
+    """``base.register``, with the register of rules put back afterwards."""
+    before = dict(base.RULES)
+    yield base.register
+    base.RULES.clear()
+    base.RULES.update(before)
+
+
+def test_a_new_rule_is_parsed_simulated_searched_worded_and_saved(
+    register, steady, stock, fishery, tmp_path
+):
+    @register
+    @dataclass(frozen=True, repr=False)
+    class CappedShare(bh.Policy):
+        """Take a share of the population, up to a cap: H = min(rate·N, cap)."""
+
+        rate: float
+        cap: float
+        rule = "capped-share"
+        words = "take {rate_percent} of the population, up to {cap:,.10g}"
+
+        def _validate(self):
+            self._require("rate", at_least=0, at_most=1)
+            self._require("cap", at_least=0)
+
+        def quota(self, season):
+            return np.minimum(self.rate * season.abundance, self.cap)
+
+        @classmethod
+        def _grid(cls, space):
+            return [cls(rate, round(0.1 * space.scale)) for rate in space.harvest_rates]
+
+    (policy,) = bh.parse_policies("capped-share:0.3,cap=200")
+    assert policy == CappedShare(0.3, 200)
+    assert policy.describe() == "take 30% of the population, up to 200"
+    assert path(steady, policy, 5).harvest.values.tolist() == [200] * 5
+
+    advice = bh.advise(stock, 2000, years=10, rules="capped-share", replicates=500)
+    assert {type(tried) for tried in advice.outlook.policies} == {CappedShare}
+    assert advice.best.describe() in advice.decision.procedure
+    advice.procedure.save(tmp_path / "plan.json")
+    plan = bh.load_plan(tmp_path / "plan.json")
+    assert plan.rule == advice.best
+    assert plan.quota(bh.read_catch(fishery)) == advice.decision.quota > 0
+
+
+def test_a_rule_with_no_grid_never_gets_another_rules(register, steady):
+    @register
+    @dataclass(frozen=True, repr=False)
+    class Heir(bh.Proportion):
+        rule = "heir"
+
+    for rule in ("heir", "success-feedback"):
+        with pytest.raises(bh.InputError, match="no grid"):
+            bh.advise(steady, 300, rules=rule)
+    assert bh.advise(steady, 300, policies="heir:0.1:0.3:0.1", replicates=100).best == Heir(0.3)
+
+
+def test_a_rule_cannot_take_anothers_name(register):
+    with pytest.raises(TypeError, match="taken"):
+        register(type("Twin", (bh.Quota,), {}))

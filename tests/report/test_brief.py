@@ -2,15 +2,17 @@
 
 import json
 import re
+from dataclasses import replace
 from html import unescape
 
 import numpy as np
 import pytest
 
 import bayesharvest as bh
+from bayesharvest.messages import Gravity, warning
 from bayesharvest.policy.advice.stress import stresses
 from bayesharvest.report.policy import advice_section
-from bayesharvest.report.sliders import dial
+from bayesharvest.report.sliders import slider_settings
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +37,7 @@ def brief_text(page):
     return re.search('<section id="answer">(.*?)</section>', html, re.DOTALL)[1]
 
 
-def test_it_gives_the_quota_the_risk_the_stock_one_plot_and_three_doubts(page, advice):
+def test_it_gives_the_quota_the_risk_the_stock_one_plot_and_three_caveats(page, advice):
     brief = brief_text(page)
     quota, risk, stock = re.findall('class="value">(.*?)<', brief)
     assert float(quota.replace(",", "")) == advice.decision.quota
@@ -50,15 +52,15 @@ def test_prose_has_no_internal_names(page):
     assert [text for text in prose if re.search(r"[a-z]:\d|my_stock", text)] == []
 
 
-def test_the_dial_gives_what_simulating_each_setting_gives(fit, advice):
-    found = dial(advice)
-    assert found.outlook.policies[found.advised] == advice.best
-    assert found.by_limit[0.05] == found.advised
-    assert (np.diff(found.outlook.next_harvest.estimate) >= 0).all()
-    again = bh.simulate(fit, found.outlook.policies, 15, below=2000, manager={"sees": "data"})
-    np.testing.assert_allclose(found.risks.estimate, again.risk().estimate, atol=0.02)
-    for limit, row in found.by_limit.items():
-        assert row is None or found.risks.upper[row] <= limit
+def test_a_slider_gives_what_simulating_each_setting_gives(fit, advice):
+    sliders = slider_settings(advice._result)
+    assert sliders.outlook.policies[sliders.advised] == advice.best
+    assert sliders.by_limit[0.05] == sliders.advised
+    assert (np.diff(sliders.outlook.next_harvest.estimate) >= 0).all()
+    again = bh.simulate(fit, sliders.outlook.policies, 15, below=2000, manager={"sees": "data"})
+    np.testing.assert_allclose(sliders.risks.estimate, again.risk().estimate, atol=0.02)
+    for limit, row in sliders.by_limit.items():
+        assert row is None or sliders.risks.upper[row] <= limit
 
 
 def test_each_stress_has_its_closed_form():
@@ -69,9 +71,34 @@ def test_each_stress_has_its_closed_form():
         step=step, parameters={}, start=np.array([1000.0]), density_dependent=False
     )
     advice = bh.advise(growing, below=10, years=2, policies="proportion:0.2", objective="mean")
-    gains = {own.condition.split()[1]: float(own.gain.split()[0]) for own in stresses(advice)}
+    gains = {
+        stress.condition.split()[1]: stress.outlook.mean_yield[0]
+        for stress in stresses(advice._result)
+    }
     # The second year has 1,000 × 0.8 × 1.15, 1,000 × 0.75 × 1.2, or 750 × 0.8 × 1.2.
-    assert gains == {"population's": 192, "quarter": 190, "population": 147}
+    assert gains == pytest.approx({"population's": 192, "quarter": 190, "population": 147})
+
+
+@pytest.mark.parametrize("leaving_out", [{"averaged": True}, {"ruled_out": ["poor"]}])
+@pytest.mark.parametrize("other_grave_warnings", [0, 3])
+def test_a_certain_fall_under_one_model_reaches_the_brief(
+    leaving_out, other_grave_warnings, tmp_path
+):
+    grave = [
+        warning(f"grave-{number}", f"Fault {number}.", Gravity.CONTRADICTED)
+        for number in range(other_grave_warnings)
+    ]
+    models = {
+        "rich": replace(bh.ricker_dynamics(0.8, -0.0005, variance=0.011), warnings=tuple(grave)),
+        "poor": bh.ricker_dynamics(0.3, -0.0005, variance=0.011, start=1600),
+    }
+    options = {"rules": "quota", "weights": {"rich": 1, "poor": 0}, "replicates": 200}
+    advice = bh.advise(models, 300, **options, **leaving_out)
+    assert advice.risk_by_model()["poor"][0] == 1
+    (broken,) = (message for message in advice.warnings if message.code == "limit-broken-by-model")
+    assert broken.gravity == Gravity.CONTRADICTED
+    bh.write_report(tmp_path / "r.html", {}, sections=[advice_section(advice)])
+    assert unescape(brief_text(tmp_path / "r.html")).count(broken) == 1
 
 
 def test_withheld_advice_shows_no_number(tmp_path):
@@ -102,12 +129,12 @@ MOVE = """[
 @pytest.mark.slow
 def test_the_sliders_work_and_the_brief_fits_one_screen(page, chromium, evaluate):
     assert "Advised: " in chromium("--dump-dom", page.as_uri()).stdout
-    found = json.loads(unescape(re.search('data-dial="(.*?)"', brief_text(page))[1]))
+    sliders = json.loads(unescape(re.search('data-dial="(.*?)"', brief_text(page))[1]))
     beyond, hardest, loosest = evaluate(page, MOVE, "1280,950")
     assert beyond <= 0
-    assert found["settings"][-1]["risk"] in hardest
+    assert sliders["settings"][-1]["risk"] in hardest
     assert "at that limit" in loosest
-    assert found["settings"][found["limits"][-1][1]]["gain"] in loosest
+    assert sliders["settings"][sliders["limits"][-1][1]]["gain"] in loosest
 
 
 SORT = """[0, 1].map(() => {

@@ -1,53 +1,115 @@
 """Advice as a manager gets it: one decision, a procedure for later seasons, and the words."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from bayesharvest.inference.saving.codec import plain
-from bayesharvest.policy.advice import caveats as doubts
-from bayesharvest.policy.advice.decision import Decision, choices_page, other_choices
-from bayesharvest.policy.advice.findings import Findings
-from bayesharvest.policy.advice.rate_cap import KEPT
-from bayesharvest.policy.advice.tuning import ENOUGH
+from bayesharvest.inference import Estimate
+from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Message
+from bayesharvest.policy.advice import caveats, explanation, export
+from bayesharvest.policy.advice.decision import Decision, other_choices
+from bayesharvest.policy.advice.reference_set import ReferenceSet
+from bayesharvest.policy.advice.request import Request
+from bayesharvest.policy.advice.result import SearchResult
+from bayesharvest.policy.advice.tuning import KnownRisks, Tuning
 from bayesharvest.policy.display import Displayed, Page
-from bayesharvest.policy.evaluation.projection import reads_data
+from bayesharvest.policy.evaluation.managers import reads_data
+from bayesharvest.policy.evaluation.outcomes import Outcome
+from bayesharvest.policy.evaluation.outlook import Outlook
 from bayesharvest.policy.procedure.procedure import Procedure, SavedProcedureRule
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.policy.rules.classes import tags_for
-from bayesharvest.policy.rules.standard import RelativeEffort
-from bayesharvest.wording import interval, number, percent
+from bayesharvest.policy.rules.effort import RelativeEffort
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Advice(Findings, Displayed):
-    """What ``advise`` found. ``decision`` is for next season, and ``procedure`` for later ones.
-
-    ``outlook`` holds every policy that was tried, under the models that yields are taken over.
+class Advice(Displayed):
+    """What ``advise`` gives. ``decision`` is for next season, and ``procedure`` for later ones.
 
     Args:
+        outlook: Every policy that was tried, under the models that yields are taken over.
+        limit: The largest risk that is accepted.
+        objective: Which yield is compared, ``"mean"`` or ``"median"``.
+        unharvested: The outlook with no harvest.
+        sustained: Whether the goal is the yield that lasts, and not the largest over the horizon.
+        keeps_males: Whether a policy must also keep the least ratio of males to females, in most
+            seasons.
+        keeps_to_record: Whether it must also stay within the harvest rate on record, where the data
+            cannot show that a higher one is borne.
+        convened: The reference set of operating models, if not just the outlook's average.
+        known: Risks that are already known, and the limit beyond which they were pursued no
+            further.
+        request: The keywords that ``advise`` was given, once checked.
         without_survey: The same advice without the planned survey, if there is one.
     """
 
-    without_survey: "Advice | None" = field(default=None, kw_only=True)
+    outlook: Outlook
+    limit: float
+    objective: str
+    unharvested: Outlook
+    _: KW_ONLY
+    sustained: bool = False
+    keeps_males: bool = False
+    keeps_to_record: bool = False
+    convened: ReferenceSet | None = None
+    known: tuple[Outcome, float] | None = None
+    request: Mapping[str, Any] = field(default_factory=dict)
+    without_survey: "Advice | None" = None
+
+    @classmethod
+    def _of(cls, result: SearchResult, without_survey: "Advice | None" = None) -> "Advice":
+        """The advice that holds this result. Its fields only show parts of that."""
+        tuning = result.tuning
+        advice = cls(
+            tuning.outlook,
+            tuning.limit,
+            tuning.objective,
+            result.unharvested,
+            sustained=tuning.sustained,
+            keeps_males=tuning.keeps_males,
+            keeps_to_record=tuning.keeps_to_record,
+            convened=tuning.reference_set,
+            known=tuning.known_risks,
+            request=_as_keywords(result),
+            without_survey=without_survey,
+        )
+        object.__setattr__(advice, "_result", result)
+        return advice
+
+    @cached_property
+    def _result(self) -> SearchResult:
+        """The result of the search. Advice that a user constructs gets it from its fields."""
+        request = _from_keywords(self.request, self.outlook)
+        tuning = Tuning(
+            outlook=self.outlook,
+            reference_set=self.convened or ReferenceSet.of(self.outlook.experiment),
+            limit=self.limit,
+            objective=self.objective,
+            sustained=self.sustained,
+            keeps_males=self.keeps_males,
+            keeps_to_record=self.keeps_to_record,
+            constants=request.constants,
+            known_risks=KnownRisks(*self.known) if self.known else None,
+        )
+        return SearchResult(
+            request=request, tuning=tuning, unharvested=self.unharvested, rules=request.rules or ()
+        )
 
     @cached_property
     def decision(self) -> Decision:
         """The one number to set for next season."""
         decision = Decision(season=int(self.outlook.years[0]), overridden=self.mark)
-        if (best := self.best) is None:
-            return replace(decision, withheld=doubts.why_none(self))
+        best = self.best
+        if best is None:
+            return replace(decision, withheld=caveats.why_withheld(self._result))
         decision = replace(decision, risk=float(self.chosen_risks[0]))
         if self.procedure is None:
-            words = f"Watch the population as the manager is assumed to, and {best.describe()}."
-            words += " This quota is for a count at today's median." * best.reads_estimate
-            first = float(f"{self.chosen.next_harvest.estimate[0]:.3g}")
-            if best.split:
-                # Its quotas follow a count of each class, which is not yet made.
-                return replace(decision, quota=first, procedure=words)
-            tags = tags_for({"all": first}, self.request.get("success"))
-            return replace(decision, quota=first, tags=tags, procedure=words)
+            return self._decision_by_count(decision, best)
         ruling = self.procedure.first
         return replace(
             decision,
@@ -59,14 +121,24 @@ class Advice(Findings, Displayed):
             procedure=self.procedure.describe(),
         )
 
+    def _decision_by_count(self, decision: Decision, best: Policy) -> Decision:
+        """The decision for a manager who watches the population itself, and not a table."""
+        words = f"Watch the population as the manager is assumed to, and {best.describe()}."
+        if best.reads_estimate:
+            words += " This quota is for a count at today's median."
+        quota = float(f"{self.chosen.next_harvest.estimate[0]:.3g}")
+        # Quotas by class follow a count of each class, which is not yet made.
+        tags = None if best.split else tags_for({"all": quota}, self._result.request.success)
+        return replace(decision, quota=quota, tags=tags, procedure=words)
+
     @cached_property
     def procedure(self) -> Procedure | None:
-        """What gives later quotas from the table. None if the manager needs more than the table."""
+        """The management procedure. None if the manager needs more than the table."""
         rule, experiment = self.best, self.outlook.experiment
         if rule is None:
             return None
-        watches = rule.control == "quota" and (rule.reads_estimate or rule.needs)
-        if watches and not reads_data(rule, experiment.manager):
+        needs_monitoring = rule.control == "quota" and (rule.reads_estimate or rule.needs)
+        if needs_monitoring and not reads_data(rule, experiment.manager):
             return None
         estimator, season = experiment.estimator, int(self.outlook.years[0])
         if isinstance(rule, SavedProcedureRule):
@@ -80,7 +152,7 @@ class Advice(Findings, Displayed):
             f"{self.chosen_risks.text()[0]}.",
             warnings=self.warnings,
             overridden=self.mark,
-            success=self.request.get("success"),
+            success=self._result.request.success,
         )
 
     @cached_property
@@ -91,154 +163,187 @@ class Advice(Findings, Displayed):
         return other_choices(self.outlook.experiment, self.decision, self.outlook.below)
 
     @cached_property
-    def warnings(self) -> list[str]:
-        return doubts.warnings_of(self)
+    def warnings(self) -> list[Message]:
+        """Those of every fit that was used, and then those of the search."""
+        return caveats.warnings_of(self._result)
 
     def verdict(self) -> list[str]:
         """The decision and its risk, in two sentences."""
-        mark = [self.mark] if self.mark else []
-        if self.best is None:
-            return [*mark, f"No advice is given. {self.decision.withheld}"]
-        risk = f"Followed every season, its procedure has a risk of {self.chosen_risks.text()[0]}"
-        if worst := self.riskiest:
-            risk += f" under {self.panel.called(worst)}, the worst of {len(self.panel.held)} models"
-        return [*mark, f"With at most {doubts.limit_of(self)}, {self.decision}.", f"{risk}."]
+        return explanation.verdict(self._result, self.decision)
 
     def answer(self) -> list[str]:
         """The advice in plain sentences."""
-        if self.best is None:
-            return [*self.verdict(), *self._alternatives()]
-        _, lower, upper = self.chosen.yield_range.stacked()[:, 0]
-        gain = self._yield(0)
-        if upper > 1.001 * lower and not self.chosen.follows_ceiling()[0]:
-            gain += f" (95% of futures: {number(lower)} to {number(upper)})"
-        if self.outlook.experiment.target:
-            share = percent(self.chosen.within_target[0])
-            gain += f", and the population is within {self._goal} in {share} of seasons"
-        if self.keeps_males:
-            few = percent(self.chosen.few_males[0])
-            gain += f". {few} of seasons have {self.outlook.experiment.too_few_males}"
-        return [
-            *self.verdict(),
-            f"The procedure: {self.decision.procedure}",
-            f"{gain[0].upper()}{gain[1:]}.",
-            *self._survey_gain(),
-            *self._alternatives(),
-        ]
+        result, other = self._result, self.without_survey
+        sentences = self.verdict()
+        if self.best is not None:
+            sentences.append(f"The procedure: {self.decision.procedure}")
+            sentences.append(explanation.performance(result))
+            if other is not None:
+                sentences += explanation.without_survey(result, other._result, other.decision)
+        return [*sentences, *explanation.alternatives(result)]
+
+    def page(self) -> Page:
+        """The answer with its tables, as a terminal or Jupyter shows them."""
+        return explanation.page(self._result, self.decision, self.answer(), self.choices)
+
+    def table(self) -> "pd.DataFrame":
+        """The decision table: each rule's best setting, and how it fares past the horizon."""
+        return export.decision_table(self._result)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The decision table as JSON values."""
+        return export.decision_rows(self._result)
 
     def to_json(self) -> dict[str, Any]:
-        rows, panel = self.rows(), self.panel
-        tried: dict[str, Any] = {
-            "policy": self.outlook.labels,
-            "yield": self.yields,
-            "risk": self.risks.estimate,
-            "risk_upper": self.risks.upper,
-        }
-        models = {
-            name: {"held": name in panel.held, "ruled_out": name in panel.ruled_out}
-            | {"warnings": panel.warnings(name)}
-            for name in panel.alone
-        }
+        """All of the advice as JSON values."""
         other = self.without_survey
-        return self.outlook.design() | {
-            "limit": self.limit,
-            "objective": self.objective,
-            "sustained": self.sustained,
-            "keeps_to_record": bool(self.pressures.any()),
+        return export.figures_as_json(self._result) | {
             "answer": self.answer(),
             "verdict": self.verdict(),
             "decision": self.decision.to_json(),
             "choices": self.choices,
-            "models": models,
-            "best": rows[0] if self.best else None,
-            "rules": dict.fromkeys(self.by_rule) | dict(zip(self.by_rule, rows, strict=False)),
-            "extended_years": self.extended.experiment.years if rows else None,
-            "unharvested_risk": self.unharvested_risk.at(0),
-            "tried": plain({k: [] if self.is_withheld else v for k, v in tried.items()}),
             "without_survey": other.rows()[0] if other and other.best else None,
             "warnings": self.warnings,
+            "messages": Graded.of(self.warnings).to_json(),
             "converged": self.converged,
         }
 
-    def page(self) -> Page:
-        if self.is_withheld:
-            return Page(
-                self.answer(), {}, [f"The request was for at most {doubts.limit_of(self)}."]
-            )
-        ranged = bool(self.outlook.experiment.target)
-        more = [choices_page(self.choices, self.decision.season, self._goal, ranged)]
-        if not self.chosen.policies:
-            return Page(self.answer(), {}, self._notes(), more)
-        columns = dict(self.chosen.page().columns)
-        del columns["Persistence (years)"]
-        if self.objective == "median":
-            columns["Median yield"] = self.chosen.yield_text("median")
-        if ranged:
-            columns["Within target"] = self.chosen.within_target.text()
-        columns["Risk"] = self.chosen_risks.text()
-        columns["Next harvest"] = [
-            number(middle) if upper - lower <= 1e-9 * upper else interval(middle, lower, upper)
-            for middle, lower, upper in self.chosen.next_harvest.stacked().T
-        ]
-        columns[f"Risk in {self.extended.experiment.years} years"] = self.later_risks.text()
-        if len(by_model := self.risk_by_model()) > 1:
-            risks = {
-                name + " (ruled out)" * (name in self.panel.ruled_out): own.text()
-                for name, own in by_model.items()
-            }
-            lead = ["The risk of each if one model were the truth:"]
-            more.insert(0, Page(lead, {"Policy": self.chosen.labels} | risks))
-        lead = [*self.answer(), "The best setting of each rule (± is Monte Carlo error):"]
-        return Page(lead, columns, self._notes(), more)
+    # The rest only forwards to the result of the search.
 
     @property
-    def _goal(self) -> str:
-        if target := self.outlook.experiment.target:
-            return "{:,.10g} to {:,.10g}".format(*target)
-        return self.outlook.place().removesuffix(f" {self.outlook.experiment.counted} the harvest")
+    def best(self) -> Policy | None:
+        """The policy that best meets the goal within the limit, or None if there is no advice."""
+        return self._result.best
 
-    def _yield(self, row: int) -> str:
-        value = self.yields[self.outlook.position(self.chosen.policies[row])]
-        if np.isnan(value):
-            return "no yield is given, as it would follow an arbitrary ceiling on the population"
-        return f"the {self.objective} yield is {number(value)} a year"
+    @property
+    def by_rule(self) -> dict[str, Policy | None]:
+        """Each rule's best setting, best first. None where none is safe or can be followed."""
+        return self._result.by_rule
 
-    def _notes(self) -> list[str]:
-        notes = list(doubts.unmet(self).values())
-        if untried := ", ".join(name for name in self.by_rule if name not in self.rules()):
-            notes.append(f"Not tried, for want of the data that they need: {untried}.")
-        if self.sustained and not self.outlook.experiment.target:
-            notes.append(
-                "The goal is the yield that three futures in four sustain. Where it has a peak, "
-                f"the least risky setting with {ENOUGH:.0%} or more of that is chosen."
-            )
-        if self.pressures.any():
-            notes.append(
-                f"{KEPT:.0%} of futures must stay within the harvest rate on record, and a rule "
-                "that follows the stock is chosen before a constant quota."
-            )
-        if self.decision.tags:
-            notes.append(
-                "The risk is that of the quotas. If hunters do better than the success rate given, "
-                "the tags take more: close the season when a quota is reached."
-            )
-        if ruled_out := ", ".join(map(self.panel.called, self.panel.ruled_out)):
-            notes.append(f"The data rule out {ruled_out}, so the limit need not hold there.")
-        return [*notes, *self.outlook.assumptions()]
+    @property
+    def chosen(self) -> Outlook:
+        """The outlook of each rule's best setting, best first."""
+        return self._result.chosen
 
-    def _alternatives(self) -> list[str]:
-        """What effort, or a rule on the harvest's own signs, would allow instead."""
-        return [
-            f"Within the same limit one could {policy.describe()}: {self._yield(row)}."
-            for row, policy in enumerate(self.chosen.policies)
-            if policy is not self.best and (policy.needs or policy.control == "effort")
-        ]
+    @property
+    def chosen_risks(self) -> Outcome:
+        """Each chosen policy's largest risk under any binding model."""
+        return self._result.chosen_risks
 
-    def _survey_gain(self) -> list[str]:
-        other, survey = self.without_survey, self.outlook.experiment.survey
-        if other is None or survey is None:
-            return []
-        without = "there would be no advice"
-        if other.best:
-            without = f"{other.decision}, and {other._yield(0)}"
-        return [f"That assumes {survey.describe()}. Without it, at the same limit, {without}."]
+    @property
+    def next_harvest(self) -> Estimate | None:
+        """Next season's harvest. It has an interval under effort, or if it rests on a new count."""
+        return self._result.next_harvest
+
+    @property
+    def extended(self) -> Outlook:
+        """The chosen policies over three horizons, which shows any that draw the stock down."""
+        return self._result.extended
+
+    @property
+    def later_yields(self) -> Array:
+        """Each chosen policy's yield over the years that ``extended`` adds."""
+        return self._result.later_yields
+
+    @property
+    def later_risks(self) -> Outcome:
+        """Each chosen policy's largest risk over all the years of ``extended``."""
+        return self._result.later_risks
+
+    @property
+    def unharvested_risk(self) -> Outcome:
+        """The largest risk with no harvest."""
+        return self._result.unharvested_risk
+
+    @property
+    def riskiest(self) -> str | None:
+        """The model that gives the advice its risk, if several are binding."""
+        return self._result.riskiest
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit that was used converged."""
+        return self._result.reference_set.converged
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether a fit cannot be used, and that was not overridden."""
+        return self._result.is_withheld
+
+    @property
+    def mark(self) -> Message | None:
+        """What every output carries if a fit cannot be used, and that was overridden."""
+        return self._result.override_mark
+
+    @property
+    def panel(self) -> ReferenceSet:
+        """The reference set: the operating models that the advice was tested under."""
+        return self._result.reference_set
+
+    @property
+    def risks(self) -> Outcome:
+        """Each tried policy's largest risk. One that is over the limit may be larger."""
+        return self._result.tuning.risks
+
+    @property
+    def yields(self) -> Array:
+        """Each tried policy's yield, as the objective has it. NaN if a ceiling set it."""
+        return self._result.tuning.yields
+
+    @property
+    def safe(self) -> Array:
+        """Which of the tried policies meet the limit beyond Monte Carlo error."""
+        return self._result.tuning.safe
+
+    @property
+    def pressures(self) -> Array:
+        """Each tried policy's harvest rate over that on record, or 0 if that is no cap."""
+        return self._result.tuning.relative_harvest_rate
+
+    @property
+    def peaks(self) -> list[int]:
+        """For quotas and for effort, the position of the largest sustained yield, safe or not."""
+        return self._result.tuning.peaks
+
+    def risk_by_model(self) -> dict[str, Outcome]:
+        """The risk of each chosen policy if one model were the truth."""
+        return self._result.risk_by_model
+
+    def rules(self) -> dict[str, list[int]]:
+        """The positions of each rule's settings in ``outlook``."""
+        return self._result.tuning.rules()
+
+    def best_by_rule(self) -> dict[str, int | None]:
+        """The position of each rule's best setting, best first."""
+        return self._result.tuning.best_by_rule()
+
+    def best_of(self, positions: Sequence[int], *, idle: bool = False) -> int | None:
+        """The safe one that best meets the goal. With ``idle`` or a target it may take nothing.
+
+        Args:
+            positions: The places in ``outlook`` of the policies to choose among.
+            idle: Whether one with no yield may be chosen.
+        """
+        return self._result.tuning.best_of(positions, idle=idle)
+
+
+def _as_keywords(result: SearchResult) -> dict[str, Any]:
+    """The request as ``Advice.request`` shows it, with what the search settled filled in."""
+    request = result.request
+    keywords = {item.name: getattr(request, item.name) for item in fields(request)}
+    del keywords["constants"]
+    return keywords | {
+        "below": request.threshold,
+        "ruled_out": None if request.ruled_out is None else list(request.ruled_out),
+        "rules": list(result.rules),
+        "policies": list(result.given),
+        "split": result.split,
+    }
+
+
+def _from_keywords(keywords: Mapping[str, Any], outlook: Outlook) -> Request:
+    """The inverse of ``_as_keywords``. Any keyword may be missing."""
+    options = {item.name: keywords[item.name] for item in fields(Request) if item.name in keywords}
+    options.setdefault("below", outlook.below)
+    options["policies"] = options.get("policies") or None
+    return Request(**options)

@@ -1,170 +1,211 @@
-"""The reasons to doubt advice, or to give none."""
+"""The warnings that go with advice, and the reasons to give none."""
 
 from dataclasses import replace
 
-from bayesharvest.inference.fit import NOT_CONVERGED
-from bayesharvest.policy.advice.findings import Findings
-from bayesharvest.policy.advice.grids import lines
-from bayesharvest.policy.evaluation import caveats as cautions
-from bayesharvest.policy.evaluation.projection import reads_data
-from bayesharvest.policy.rules.classes import LAPSES
-from bayesharvest.policy.rules.standard import RULES, Effort, Policy, main_setting
+from bayesharvest.inference.display import NOT_CONVERGED
+from bayesharvest.messages import Gravity, Message, said_once, stop, warning
+from bayesharvest.policy.advice.grids import has_numeric_setting, lines
+from bayesharvest.policy.advice.reference_set import ReferenceSet
+from bayesharvest.policy.advice.result import SearchResult
+from bayesharvest.policy.advice.tuning import KnownRisks
+from bayesharvest.policy.evaluation.caveats import of_simulation
+from bayesharvest.policy.evaluation.managers import reads_data
+from bayesharvest.policy.rules.base import RULES, Policy, main_setting
+from bayesharvest.policy.rules.effort import Effort
 from bayesharvest.wording import number, percent
 
-# A yield that later falls below this share of itself was drawn from the stock, not its growth.
-_SUSTAINED = 0.85
+#: Risk gathers pace if, past the horizon, it is this many times what a steady one would come to.
+_GATHERING_PACE = 1.25
 
 
-def warnings_of(found: Findings) -> list[str]:
+def warnings_of(result: SearchResult) -> list[Message]:
     """Those of every fit that was used, and then those of the search."""
-    texts: list[str] = [] if found.converged else [NOT_CONVERGED]
-    texts += [found.mark] if found.mark else []
-    texts += [text for name in found.panel.alone for text in found.panel.warnings(name)]
-    if not found.is_withheld:
-        shown = found.chosen if found.chosen.policies else found.unharvested
-        texts += cautions.of_simulation(shown.experiment, shown.policies, shown.tally)
-    if found.best:
-        texts += [*_held_back(found), *_edges(found), *_mining(found), *_assumed(found, found.best)]
-    return list(dict.fromkeys(texts))
+    messages = []
+    for model in result.reference_set.models:
+        if not model.dynamics.converged:
+            messages.append(_naming(NOT_CONVERGED, model.name, result.reference_set))
+    if result.override_mark:
+        messages.append(result.override_mark)
+    for name in result.reference_set.alone:
+        for message in result.reference_set.warnings(name):
+            messages.append(_naming(message, name, result.reference_set))
+    if not result.is_withheld:
+        shown = result.chosen if result.chosen.policies else result.unharvested
+        messages += of_simulation(shown.experiment, shown.policies, shown.tally)
+    if result.best:
+        messages += _capped_at_record(result)
+        messages += _at_edge_of_grid(result)
+        messages += _drawing_down(result)
+        messages += _assumptions(result, result.best)
+        messages += limit_broken_by_model(result)
+    return said_once(messages)
 
 
-def limit_of(found: Findings) -> str:
-    words = f"a {100 * found.limit:g}% risk of {found.outlook.event()}"
-    if found.keeps_males:
-        words += f", and {100 * LAPSES:g}% of seasons with {found.outlook.experiment.too_few_males}"
-    return words
+def limit_in_words(result: SearchResult) -> str:
+    """The bounds on advice, in words that follow "at most"."""
+    tuning = result.tuning
+    limit = f"a {100 * tuning.limit:g}% risk of {result.outlook.event()}"
+    if not tuning.keeps_males:
+        return limit
+    seasons = 100 * tuning.constants.seasons_short_of_males
+    return f"{limit}, and {seasons:g}% of seasons with {result.outlook.experiment.too_few_males}"
 
 
-def why_none(found: Findings) -> str:
+def why_withheld(result: SearchResult) -> Message:
     """Why there is no advice, and what to do."""
-    panel = found.panel
-    if found.is_withheld:
-        last = "To see the numbers all the same, give override=True (--override)."
-        return " ".join([*panel.faults, last])
-    if held := _held_back(found):
-        return f"No policy that was tried meets both the limit and a second bound. {held[0]}"
-    idle = f"With no harvest at all, the risk is {found.unharvested_risk.text()[0]}"
-    if len(panel.held) > 1:
-        each = {name: panel.under(name, found.unharvested)[0] for name in panel.held}
-        idle += f", under {panel.called(max(each, key=each.__getitem__))}"
-    if found.keeps_males and found.unharvested.few_males[0] > LAPSES:
-        idle += f", and {percent(found.unharvested.few_males[0])} of seasons have too few males"
-    other = "other rules or a planned survey"
-    if found.unharvested_risk.upper[0] > found.limit:
-        other = "another threshold, horizon or limit"
-    return (
-        f"No policy that was tried gives a harvest with at most {limit_of(found)}. {idle}. "
-        f"Close the season, or ask again with {other}."
+    if result.is_withheld:
+        remedy = "To see the numbers all the same, give override=True (--override)."
+        return stop("unfit-for-advice", " ".join([*result.reference_set.faults, remedy]))
+    capped = _capped_at_record(result)
+    if capped:
+        return stop(
+            "no-harvest-within-record",
+            f"No policy that was tried meets both the limit and a second bound. {capped[0]}",
+        )
+    if result.unharvested_risk.upper[0] > result.tuning.limit:
+        alternative = "another threshold, horizon or limit"
+    else:
+        alternative = "other rules or a planned survey"
+    return stop(
+        "no-safe-harvest",
+        f"No policy that was tried gives a harvest with at most {limit_in_words(result)}. "
+        f"{_with_no_harvest(result)}. Close the season, or ask again with {alternative}.",
     )
 
 
-def unmet(found: Findings) -> dict[str, str]:
-    """What became of each rule that was tried and has no best setting."""
-    texts, outlook = {}, found.outlook
-    for name, positions in found.rules().items():
-        taking = [at for at in positions if outlook.mean_yield[at] > 0]
-        if taking and found.by_rule[name] is None:
-            at = min(taking, key=lambda at: (found.risks[at], found.pressures[at]))
-            safest = outlook.select([at])
-            more = f", and too few males in {safest.few_males.text()[0]} of seasons"
-            more *= found.keeps_males
-            if found.pressures[at] > 1:
-                more += f", and up to {number(found.pressures[at], 2)} times the rate on record"
-            texts[name] = (
-                f"No setting of the {name.replace('-', ' ')} rule meets the limit with a harvest: "
-                f"to {safest.policies[0].describe()} has a "
-                f"risk of {found.panel.worst(safest).text()[0]}{more}."
-            )
-    return texts
-
-
-def _held_back(found: Findings) -> list[str]:
-    """If the fit alone would have chosen a setting beyond the harvest rate on record."""
-    if not (found.pressures > 1).any():
-        return []
-    free = replace(found, keeps_to_record=False, known=(found.risks, found.limit))
-    if free.best is None or found.pressures[found.outlook.position(free.best)] <= 1:
-        return []
+def limit_broken_by_model(result: SearchResult) -> list[Message]:
+    """A warning for each model that is not binding and breaks the limit, the worst first."""
+    references = result.reference_set
+    broken = {
+        name: risks[0]
+        for name, risks in result.risk_by_model.items()
+        if name not in references.binding and risks.lower[0] > result.tuning.limit
+    }
     return [
+        warning(
+            "limit-broken-by-model",
+            f"If {references.called(name)} is the true model, the advice's risk of "
+            f"{result.outlook.event()} is {percent(broken[name])}.",
+            Gravity.CONTRADICTED,
+        )
+        for name in sorted(broken, key=lambda name: -broken[name])
+    ]
+
+
+def _naming(message: Message, name: str, references: ReferenceSet) -> Message:
+    """The message with its model's name, if there are several. A note on a table needs none."""
+    if len(references.alone) == 1 or message.severity == "note" or message.fits:
+        return message
+    return message.about(references.called(name))
+
+
+def _with_no_harvest(result: SearchResult) -> str:
+    references, unharvested = result.reference_set, result.unharvested
+    clauses = [f"With no harvest at all, the risk is {result.unharvested_risk.text()[0]}"]
+    if len(references.binding) > 1:
+        worst = max(
+            references.binding, key=lambda name: references.risk_under(name, unharvested)[0]
+        )
+        clauses.append(f"under {references.called(worst)}")
+    few_males = unharvested.few_males[0]
+    if result.tuning.keeps_males and few_males > result.tuning.constants.seasons_short_of_males:
+        clauses.append(f"and {percent(few_males)} of seasons have too few males")
+    return ", ".join(clauses)
+
+
+def _capped_at_record(result: SearchResult) -> list[Message]:
+    """A warning if the fit alone would have chosen a harvest rate beyond that on record."""
+    tuning = result.tuning
+    beyond_record = tuning.relative_harvest_rate > 1
+    if not beyond_record.any():
+        return []
+    known = KnownRisks(tuning.risks, tuning.limit)
+    uncapped = replace(result, tuning=replace(tuning, keeps_to_record=False, known_risks=known))
+    if uncapped.best is None or not beyond_record[result.outlook.position(uncapped.best)]:
+        return []
+    text = (
         "The data cannot tell how hard this stock is fished, so the advice stays within the "
         "harvest rate on record. To go beyond it, give the fit what is known of the stock's status "
         "or size, or give extrapolate=True (--extrapolate)."
-    ]
+    )
+    return [warning("capped-at-record", text, Gravity.IMPRECISE)]
 
 
-def _assumed(found: Findings, best: Policy) -> list[str]:
-    texts, outlook, idle = [], found.outlook, found.unharvested_risk
-    if idle[0] > found.limit / 2:
-        texts.append(
-            f"Even with no harvest, the risk of {outlook.event()} is {idle.text()[0]}. "
+def _assumptions(result: SearchResult, best: Policy) -> list[Message]:
+    """What the advice takes for granted, or is sensitive to."""
+    tuning, outlook, unharvested_risk = result.tuning, result.outlook, result.unharvested_risk
+    messages = []
+    if unharvested_risk[0] > tuning.limit / 2:
+        text = (
+            f"Even with no harvest, the risk of {outlook.event()} is {unharvested_risk.text()[0]}. "
             "That uses most of the limit, so the advice is sensitive to the threshold."
         )
-    if found.objective == "median" and not found.sustained:
-        texts.append(
-            "Policies are ranked by median yield, which growth without bound cannot inflate."
-        )
+        messages.append(warning("risk-without-harvest", text, Gravity.IMPRECISE))
+    if tuning.objective == "median" and not tuning.sustained:
+        text = "Policies are ranked by median yield, which growth without bound cannot inflate."
+        messages.append(warning("ranked-by-median", text))
     manager = outlook.experiment.manager
     if best.reads_estimate and not reads_data(best, manager):
-        count = "known exactly before" if manager.sees_exactly else "counted as stated for"
-        texts.append(
-            f"The advice is judged as if the population were {count} every season, with no "
+        seen = "known exactly before" if manager.sees_exactly else "counted as stated for"
+        text = (
+            f"The advice is judged as if the population were {seen} every season, with no "
             "lasting error of scale. Unless your monitoring is that good, the true risk is "
             "higher. With a fit and no manager given, only your own data are used."
         )
+        messages.append(warning("perfect-information", text, Gravity.ASSUMED))
     if isinstance(best, Effort) and best.catchability is not None:
-        texts.append("The catchability that was given is taken as exact, and as never changing.")
-    for name, risks in found.risk_by_model().items():
-        if name not in found.panel.held and risks.lower[0] > found.limit:
-            texts.append(
-                f"If {found.panel.called(name)} is the true model, the advice's risk of "
-                f"{outlook.event()} is {percent(risks[0])}."
-            )
-    return texts
+        text = "The catchability that was given is taken as exact, and as never changing."
+        messages.append(warning("catchability-taken-as-exact", text, Gravity.ASSUMED))
+    return messages
 
 
-def _edges(found: Findings) -> list[str]:
-    policies, texts = found.outlook.policies, []
-    # By class, each harvest of males has a short line of its own.
-    for line in lines(
-        [
-            replace(p, male=None, antlered=None) if p.rule in RULES and p.split else p
-            for p in policies
-        ]
-    ):
-        ends = (
-            {main_setting(policies[at])[1] for at in (line[0], line[-1])} if len(line) > 1 else ()
-        )
-        for at in line:
-            if (
-                policies[at] not in found.chosen.policies
-                or main_setting(policies[at])[1] not in ends
-            ):
-                continue
-            name, value = main_setting(policies[at])
-            # A rule cannot go past its own bounds, so they are no edge of the grid.
-            if value != 0 and (name, value) != ("rate", 1):
-                texts.append(
-                    f"The rule to {policies[at].describe()} is at the edge of the settings that "
+def _at_edge_of_grid(result: SearchResult) -> list[Message]:
+    """A warning for each chosen policy whose main setting is the least or the most tried."""
+    policies, messages = result.outlook.policies, []
+    # By class, each harvest of males has a short line of its own, so those lines are joined.
+    for line in lines([_without_males(policy) for policy in policies]):
+        members = [policies[position] for position in line]
+        if len(members) < 2 or not has_numeric_setting(members[0]):
+            continue
+        ends = (main_setting(members[0])[1], main_setting(members[-1])[1])
+        for policy in members:
+            name, value = main_setting(policy)
+            # No setting goes below 0 and no rate above 1, so nothing lies beyond those.
+            is_at_bound = value == 0 or (name == "rate" and value == 1)
+            if value in ends and not is_at_bound and policy in result.chosen.policies:
+                text = (
+                    f"The rule to {policy.describe()} is at the edge of the settings that "
                     "were tried, so a better one may lie beyond it."
                 )
-    return texts
+                messages.append(warning("edge-of-grid", text))
+    return messages
 
 
-def _mining(found: Findings) -> list[str]:
-    outlook, risks, losing = found.outlook, found.later_risks, []
-    # A steady yearly risk at the limit would come to this over three horizons.
-    steady = 1 - (1 - found.limit) ** 3
-    for at, policy in enumerate(found.chosen.policies):
-        now, later = found.yields[outlook.position(policy)], found.later_yields[at]
-        if later < _SUSTAINED * now or risks.lower[at] > 1.25 * steady:
-            losing.append(
-                f"{policy.called} (yield {number(now)}, then {number(later)}; "
-                f"risk {risks.text()[at]})"
+def _without_males(policy: Policy) -> Policy:
+    if policy.rule in RULES and policy.split:
+        return replace(policy, male=None, antlered=None)
+    return policy
+
+
+def _drawing_down(result: SearchResult) -> list[Message]:
+    """A warning if a chosen policy loses yield, or gains risk, past the horizon."""
+    outlook, tuning, risks = result.outlook, result.tuning, result.later_risks
+    # A steady yearly risk at the limit would come to this over the extended years.
+    steady_risk = 1 - (1 - tuning.limit) ** tuning.constants.extended_horizons
+    failing = []
+    for row, policy in enumerate(result.chosen.policies):
+        early, later = tuning.yields[outlook.position(policy)], result.later_yields[row]
+        loses_yield = later < tuning.constants.lasting_share_of_yield * early
+        if loses_yield or risks.lower[row] > _GATHERING_PACE * steady_risk:
+            failing.append(
+                f"{policy.called} (yield {number(early)}, then {number(later)}; "
+                f"risk {risks.text()[row]})"
             )
-    if not losing:
+    if not failing:
         return []
-    return [
+    text = (
         f"A horizon of {outlook.experiment.years} years rewards drawing the stock down. Kept up to "
-        f"year {found.extended.experiment.years}, these lose yield or gain risk of falling below "
-        f"{outlook.place()}: {'; '.join(losing)}. Ask again with a longer horizon."
-    ]
+        f"year {result.extended.experiment.years}, these lose yield or gain risk of falling below "
+        f"{outlook.place()}: {'; '.join(failing)}. Ask again with a longer horizon."
+    )
+    return [warning("horizon-too-short", text)]

@@ -10,16 +10,18 @@ import numpy as np
 from bayesharvest.maths import Array
 from bayesharvest.policy.evaluation.outlook import Outlook
 
-#: The share of futures that must stay within the rate on record.
-KEPT = 0.9
 
+def relative_harvest_rate(outlook: Outlook, quantile: float) -> Array:
+    """Each policy's harvest rate over that on record, at this quantile of the futures.
 
-def pressures(outlook: Outlook) -> Array:
-    """Each policy's harvest rate as a multiple of the usual one, or 0 if no model has that."""
-    each = [model.dynamics for model in outlook.experiment.models]
-    usual = outlook.experiment.by_replicate(
-        [np.zeros(own.draws) if own.usual_rate is None else own.usual_rate for own in each]
-    )
-    if not (known := usual > 0).any():
+    It is 0 if no operating model caps its harvest rate.
+    """
+    rates_by_model = []
+    for model in outlook.experiment.models:
+        rate = model.dynamics.usual_rate
+        rates_by_model.append(np.zeros(model.dynamics.draws) if rate is None else rate)
+    on_record = outlook.experiment.by_replicate(rates_by_model)
+    capped = on_record > 0
+    if not capped.any():
         return np.zeros(len(outlook.policies))
-    return np.quantile(outlook.tally.harvest_rate[:, known] / usual[known], KEPT, axis=-1)
+    return np.quantile(outlook.tally.harvest_rate[:, capped] / on_record[capped], quantile, axis=-1)

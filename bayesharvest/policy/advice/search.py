@@ -1,42 +1,37 @@
-"""The search for the procedure that best meets a goal within a limit on risk."""
+"""From a request to advice: which management procedures to try, and under which models."""
 
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from bayesharvest.errors import InputError, require_choice, require_number
+from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics, Fit
 from bayesharvest.inference.projection.harvesting import SPLITS
 from bayesharvest.policy.advice.advice import Advice
-from bayesharvest.policy.advice.grids import SEARCHED, USUAL, first_grid, for_each_class
+from bayesharvest.policy.advice.grids import for_each_class, search_space
 from bayesharvest.policy.advice.reference_set import ReferenceSet, reference_set
-from bayesharvest.policy.advice.tuning import OBJECTIVES, tune
-from bayesharvest.policy.evaluation.experiment import Experiment
-from bayesharvest.policy.evaluation.outlook import read_threshold
-from bayesharvest.policy.evaluation.simulation import REPLICATES, read_design, run
+from bayesharvest.policy.advice.refinement import tune
+from bayesharvest.policy.advice.request import Request
+from bayesharvest.policy.advice.result import SearchResult
+from bayesharvest.policy.evaluation.simulation import run
 from bayesharvest.policy.operating.conditions import Environment, Manager
 from bayesharvest.policy.operating.models import Models
 from bayesharvest.policy.operating.observation import Survey
 from bayesharvest.policy.procedure.parsing import Policies, parse_policies
-from bayesharvest.policy.procedure.references import parse_before_fit, with_references
-from bayesharvest.policy.rules.classes import FEWEST_MALES, read_success
-from bayesharvest.policy.rules.standard import RULES, Policy, Quota
-
-CONTROLS = ("quota", "effort")
-# Falls below the threshold that a policy at the limit should show, for a usable error.
-_EXPECTED_FALLS = 40
+from bayesharvest.policy.procedure.references import with_references
+from bayesharvest.policy.rules.base import RULES, Policy, search_grid
+from bayesharvest.policy.rules.classes import read_success
+from bayesharvest.policy.rules.constant import Quota
+from bayesharvest.policy.rules.effort import Effort, RelativeEffort
 
 
 def advise(
     fit: Models,
     below: float | str | None = None,
-    risk: float = 0.05,
-    years: int = 25,
+    risk: float = Request.risk,
+    years: int = Request.years,
     *,
-    control: str = "quota",
+    control: str = Request.control,
     target: Sequence[float] | None = None,
     males_per_female: float | None = None,
     by_class: bool | None = None,
@@ -45,19 +40,19 @@ def advise(
     rules: Sequence[str] | None = None,
     policies: Policies | None = None,
     max_change: float | None = None,
-    objective: str = "auto",
+    objective: str = Request.objective,
     weights: Mapping[str, float] | None = None,
     ruled_out: Sequence[str] | None = None,
-    rival: bool = True,
-    averaged: bool = False,
-    extrapolate: bool = False,
-    override: bool = False,
+    rival: bool = Request.rival,
+    averaged: bool = Request.averaged,
+    extrapolate: bool = Request.extrapolate,
+    override: bool = Request.override,
     replicates: int | None = None,
-    seed: int = 1,
+    seed: int = Request.seed,
     manager: Manager | Mapping[str, Any] | None = None,
     environment: Environment | Mapping[str, Any] | None = None,
-    start: str | float = "current",
-    counted: str = "after",
+    start: str | float = Request.start,
+    counted: str = Request.counted,
     workers: int | None = None,
 ) -> Advice:
     """Next season's quota, with at most ``risk`` of falling ``below`` a threshold within ``years``.
@@ -110,175 +105,156 @@ def advise(
     >>> decision.season, decision.quota > 0, decision.risk <= 0.05
     (2021, True, True)
     """
-    policies = None if policies is None else with_references(policies, fit)
-    request: dict[str, Any] = {"below": below, "risk": risk, "rules": rules, "policies": policies}
-    request |= {"max_change": max_change, "objective": objective, "control": control}
-    request |= {"males_per_female": males_per_female, "by_class": by_class, "success": success}
-    threshold, given = read_request(**request, replicates=replicates, target=target)
-    if manager is None and _has_data(fit):
-        manager = Manager(sees="data")
-    design = read_design(
-        years, replicates, seed, manager, environment, start, counted, workers, survey
-    )
-    design["target"] = None if target is None else (float(target[0]), float(target[1]))
-    design["males_per_female"] = males_per_female or FEWEST_MALES
-    weighing: dict[str, Any] = {"weights": weights, "rival": rival, "averaged": averaged}
-    weighing |= {"ruled_out": _listed(ruled_out), "override": override}
-    least = max(REPLICATES, math.ceil(_EXPECTED_FALLS / risk))
-    panel = reference_set(fit, design, least, **weighing)
-    request = weighing | design | request | {"below": threshold, "policies": given}
-    request["extrapolate"] = extrapolate
-    request["split"] = _split(panel, request)
-    advice = _search(panel, request, _listed(rules))
-    if panel.without_survey is None or advice.is_withheld:
-        return advice
-    return replace(advice, without_survey=_search(panel.without_survey, request, _listed(rules)))
+    # Every argument but the fit is the field of the same name in a request.
+    options = dict(locals())
+    del options["fit"]
+    return advice_for(fit, Request(**options))
 
 
-def read_request(
-    below: float | str | None = None,
-    risk: float = 0.05,
-    rules: Sequence[str] | None = None,
-    policies: Policies | None = None,
-    max_change: float | None = None,
-    objective: str = "auto",
-    replicates: int | None = None,
-    control: str = "quota",
-    target: Sequence[float] | None = None,
-    males_per_female: float | None = None,
-    by_class: bool | None = None,
-    success: float | Mapping[str, float] | None = None,
-) -> tuple[float | str, list[Policy]]:
-    """The threshold and the given policies, with the rest of a request checked without any fit."""
-    require_number("risk, a probability such as 0.05,", risk, at_least=0.001, below=1)
-    require_choice("objective", objective, ("auto", *OBJECTIVES))
-    require_choice("control", control, CONTROLS)
-    if males_per_female is not None:
-        what = "males_per_female, a ratio such as 0.3,"
-        require_number(what, males_per_female, above=0, at_most=3)
-    if not isinstance(by_class, bool | None):
-        raise InputError(f"by_class must be true or false, not {by_class!r}.")
-    if control == "effort" and (by_class or success is not None):
-        raise InputError("Classes and tags belong to a quota, and the control is effort.")
-    read_success(success)
-    for rule in _listed(rules) or ():
-        require_choice("rule to search", rule, SEARCHED)
-    if target is not None:
-        if isinstance(target, str) or np.shape(target) != (2,):
-            raise InputError(f"target must be a range of population, low and high, not {target!r}.")
-        low = require_number("The target's lower end", target[0], above=0)
-        require_number("The target's upper end", target[1], above=low)
-        below = low / 2 if below is None else below
-    if below is None:
-        raise InputError("Give below (--below), the population that must not be fallen below.")
-    if max_change is not None:
-        require_number("max_change", max_change, at_least=0, at_most=1)
-        if policies is not None and not rules:
-            raise InputError(
-                "max_change applies to the rules that are searched. In a given policy, write it "
-                "as in proportion:0.3,max_change=0.2."
-            )
-    needed = math.ceil(math.log(0.025) / math.log1p(-risk))
-    if isinstance(replicates, int) and replicates < needed:
-        raise InputError(
-            f"{replicates} replicates cannot show that a risk is under {risk:g}. "
-            f"That takes at least {needed}."
-        )
-    given = [] if policies is None else parse_before_fit(policies)
-    controls = {RULES[rule].control for rule in _listed(rules) or ()} | {p.control for p in given}
-    if control == "effort" and controls == {"quota"}:
-        raise InputError("The control is effort, but every rule and policy given sets a quota.")
-    return read_threshold(below), given
-
-
-def _listed(names: Sequence[str] | None) -> list[str] | None:
-    return None if names is None else [names] if isinstance(names, str) else list(names)
+def advice_for(fit: Models, request: Request) -> Advice:
+    """Run the management strategy evaluation that a request asks for."""
+    if request.manager is None:
+        sees_data = _has_data(fit) or request.survey is not None
+        request = replace(request, manager=Manager(sees="data") if sees_data else Manager())
+    given = _given_policies(fit, request)
+    references = reference_set(fit, request)
+    split = _split(references, request)
+    for male_class in [split, *(policy.split for policy in given)]:
+        read_success(request.success, male_class)
+    result = _search(references, request, given, split)
+    if references.without_survey is None or result.is_withheld:
+        return Advice._of(result)
+    unsurveyed = _search(references.without_survey, replace(request, survey=None), given, split)
+    return Advice._of(result, without_survey=Advice._of(unsurveyed))
 
 
 def _has_data(fit: Models) -> bool:
-    """Fixed coefficients have none."""
+    """Whether any model has data that its futures can continue. Fixed coefficients have none."""
     models = fit.values() if isinstance(fit, Mapping) else [fit]
-    return any(isinstance(m, Fit) or (isinstance(m, Dynamics) and m.monitoring) for m in models)
-
-
-def _split(panel: ReferenceSet, request: Mapping[str, Any]) -> str | None:
-    """The class that gets a quota of its own in the rules that are searched, if any."""
-    asked, success = request["by_class"], request["success"]
-    wanted = asked or request["males_per_female"] or isinstance(success, Mapping)
-    for model in (model for model in panel.models if wanted and not model.dynamics.herd):
-        raise InputError(
-            f"Quotas by class and a least sex ratio need a reconstruction of both sexes, and "
-            f"{model.name} is not one."
-        )
-    herds = [model.dynamics.herd for model in panel.models]
-    usual = all(herd and herd.regulated for herd in herds)
-    split = None
-    if herds[0] and asked is not False and request["control"] == "quota" and (wanted or usual):
-        split = herds[0].split
-        if isinstance(success, Mapping):
-            split = next((name for name in SPLITS if name in success), split)
-    elif isinstance(success, Mapping):
-        raise InputError("One quota for both sexes needs one success rate.")
-    for own in {split, *(policy.split for policy in request["policies"])} - {None}:
-        read_success(success, own)
-    return split
-
-
-def _search(panel: ReferenceSet, request: Mapping[str, Any], rules: list[str] | None) -> Advice:
-    experiment, below, given = panel.average, request["below"], request["policies"]
-    unharvested = run(experiment, [Quota(0)], below)
-    named = rules if rules is not None else [] if given else _usual_rules(panel, request["control"])
-    searched: list[Policy] = []
-    if panel.faults and not request["override"]:
-        given = [Quota(0)]
-    else:
-        level = float(np.median(experiment.levels(below)))
-        asked = bool(rules) or request["control"] == "effort"
-        usable = [_usable(rule, panel, asked=asked) for rule in named]
-        for rule in dict.fromkeys(usable):
-            grid = _grid(rule, experiment, level, request["max_change"]) if rule else []
-            if request["split"] and rule in USUAL and rule != "effort":
-                grid = for_each_class(grid, request["split"], experiment)
-            searched += grid
-    parse_policies([*searched, *given])
-    keeps = bool(request["split"] or request["males_per_female"])
-    bound = experiment.manager.reads_data and not (experiment.target or request["extrapolate"])
-    goal = (below, request["risk"], request["objective"])
-    found = tune(panel, searched, given, *goal, keeps, bound)
-    request = {**request, "rules": named}
-    tuned = {item.name: getattr(found, item.name) for item in fields(found)}
-    return Advice(**tuned, unharvested=unharvested, request=request)
-
-
-def _usual_rules(panel: ReferenceSet, control: str) -> list[str]:
-    """Where there is effort, it is shown beside the quotas."""
-    if control == "effort":
-        return ["effort"]
-    each = [model.dynamics for model in panel.models]
-    has_effort = _has_effort(panel) or all("q" in dynamics.parameters for dynamics in each)
-    return [rule for rule in USUAL if rule != "effort" or has_effort]
-
-
-def _has_effort(panel: ReferenceSet) -> bool:
-    """Whether every model knows effort in units that the user has."""
-    return all(
-        dynamics.catchability.measured if dynamics.catchability else "q" in dynamics.parameters
-        for dynamics in (model.dynamics for model in panel.models)
+    return any(
+        isinstance(model, Fit) or (isinstance(model, Dynamics) and model.monitoring)
+        for model in models
     )
 
 
-def _usable(rule: str, panel: ReferenceSet, *, asked: bool) -> str | None:
+def _given_policies(fit: Models, request: Request) -> list[Policy]:
+    """The request's own policies, with this fit's number for each word such as ``fmsy``."""
+    if request.policies is None:
+        return []
+    return replace(
+        request, policies=tuple(with_references(request.policies, fit))
+    ).parsed_policies()
+
+
+def _split(references: ReferenceSet, request: Request) -> str | None:
+    """The class that gets a quota of its own in the rules that are searched, if any."""
+    success = request.success
+    asks_for_classes = request.by_class or request.males_per_female or isinstance(success, Mapping)
+    herds = []
+    for model in references.models:
+        if model.dynamics.herd:
+            herds.append(model.dynamics.herd)
+        elif asks_for_classes:
+            raise InputError(
+                "Quotas by class and a least sex ratio need a reconstruction of both sexes, and "
+                f"{model.name} is not one."
+            )
+        else:
+            return None
+    allowed = request.by_class is not False and request.control == "quota"
+    hunted_by_class = all(herd.regulated for herd in herds)
+    if not (allowed and (asks_for_classes or hunted_by_class)):
+        if isinstance(success, Mapping):
+            raise InputError("One quota for both sexes needs one success rate.")
+        return None
+    if isinstance(success, Mapping):
+        for male_class in SPLITS:
+            if male_class in success:
+                return male_class
+    return herds[0].split
+
+
+def _search(
+    references: ReferenceSet, request: Request, given: list[Policy], split: str | None
+) -> SearchResult:
+    unharvested = run(references.average, [Quota(0)], request.threshold)
+    rules = _rules_to_search(references, request)
+    searched: list[Policy] = []
+    as_given = given
+    if references.faults and not request.override:
+        # No number will be shown, so nothing is searched.
+        as_given = [Quota(0)]
+    else:
+        searched = _first_grids(references, request, rules, split)
+    # This refuses too many policies, and two different ones with the same name.
+    parse_policies([*searched, *as_given])
+    keeps_males = bool(split or request.males_per_female)
+    tuning = tune(references, searched, as_given, request, keeps_males=keeps_males)
+    return SearchResult(
+        request=request,
+        tuning=tuning,
+        unharvested=unharvested,
+        rules=rules,
+        given=given,
+        split=split,
+    )
+
+
+def _rules_to_search(references: ReferenceSet, request: Request) -> Sequence[str]:
+    """Those that were named, or the usual ones. Any effort is shown beside the quotas."""
+    if request.rules is not None:
+        return request.rules
+    if request.policies is not None:
+        return []
+    if request.control == "effort":
+        return [Effort.rule]
+    usual = request.constants.usual_rules
+    all_have_q = all("q" in model.dynamics.parameters for model in references.models)
+    if _has_effort(references) or all_have_q:
+        return usual
+    return [rule for rule in usual if rule != Effort.rule]
+
+
+def _first_grids(
+    references: ReferenceSet, request: Request, rules: Sequence[str], split: str | None
+) -> list[Policy]:
+    """The coarse grid of each rule that the manager can follow."""
+    experiment = references.average
+    space = search_space(experiment, request.threshold)
+    were_asked_for = bool(request.rules) or request.control == "effort"
+    usable = [_usable(rule, references, was_asked_for=were_asked_for) for rule in rules]
+    policies = []
+    for rule in dict.fromkeys(usable):
+        if rule is None:
+            continue
+        change = request.max_change
+        if RULES[rule].control == "effort" and experiment.manager.reads_data:
+            # One who sets an effort cannot limit its harvest without seeing the population.
+            change = None
+        grid = [
+            replace(policy, max_increase=change, max_decrease=change)
+            for policy in search_grid(rule, space)
+        ]
+        if split and all(policy._can_go_by_class for policy in grid):
+            grid = for_each_class(grid, split, experiment)
+        policies += grid
+    return policies
+
+
+def _usable(rule: str, references: ReferenceSet, *, was_asked_for: bool) -> str | None:
     """The rule to search in this one's place, or None if the manager could not follow it."""
-    experiment = panel.average
-    if rule == "effort" and not _has_effort(panel):
-        return "relative-effort" if asked else None
-    blind = experiment.manager.reads_data and not experiment.estimator.scales
-    return None if blind and RULES[rule].reads_estimate and not asked else rule
+    if rule == Effort.rule and not _has_effort(references):
+        return RelativeEffort.rule if was_asked_for else None
+    experiment = references.average
+    has_no_monitoring = experiment.manager.reads_data and not experiment.estimator.calibrations
+    if has_no_monitoring and RULES[rule].reads_estimate and not was_asked_for:
+        return None
+    return rule
 
 
-def _grid(rule: str, experiment: Experiment, level: float, change: float | None) -> list[Policy]:
-    # One who sets an effort cannot hold its harvest to a limit without seeing the population.
-    if RULES[rule].control == "effort" and experiment.manager.reads_data:
-        change = None
-    grid = first_grid(rule, experiment, level)
-    return [replace(policy, max_increase=change, max_decrease=change) for policy in grid]
+def _has_effort(references: ReferenceSet) -> bool:
+    """Whether every model knows effort in units that the user has."""
+    return all(
+        dynamics.catchability.measured if dynamics.catchability else "q" in dynamics.parameters
+        for dynamics in (model.dynamics for model in references.models)
+    )

@@ -8,11 +8,13 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Message, said_once
 from bayesharvest.policy.advice.advice import Advice
 from bayesharvest.policy.display import Displayed, Page
-from bayesharvest.policy.evaluation.experiment import Experiment, Performance
+from bayesharvest.policy.evaluation.experiment import Experiment
 from bayesharvest.policy.evaluation.outcomes import Outcome, standard_error, with_error
 from bayesharvest.policy.evaluation.outlook import Outlook
+from bayesharvest.policy.evaluation.performance import Performance
 from bayesharvest.wording import number
 
 if TYPE_CHECKING:
@@ -24,7 +26,7 @@ _KNOTS = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InformationValue(Displayed):
-    """What ``value_of_information`` found.
+    """The expected gain in yield from each thing that could be learned.
 
     Args:
         outlook: The policies that were chosen among.
@@ -45,8 +47,8 @@ class InformationValue(Displayed):
         return self.outlook.converged
 
     @property
-    def warnings(self) -> list[str]:
-        return self.outlook.warnings
+    def warnings(self) -> list[Message]:
+        return said_once(self.outlook.warnings)
 
     def __getitem__(self, name: str) -> float:
         return float(self.gain[name])
@@ -58,9 +60,15 @@ class InformationValue(Displayed):
         return pd.DataFrame({"known": gain.index, "gain": gain.estimate, "gain_error": gain.error})
 
     def to_json(self) -> dict[str, Any]:
-        found = {name: getattr(self, name) for name in ("policy", "value", "penalty")}
-        status = {"warnings": self.warnings, "converged": self.converged}
-        return self.outlook.design() | found | {"gain": self.gain.to_json()} | status
+        return self.outlook.design() | {
+            "policy": self.policy,
+            "value": self.value,
+            "penalty": self.penalty,
+            "gain": self.gain.to_json(),
+            "warnings": self.warnings,
+            "messages": Graded.of(self.warnings).to_json(),
+            "converged": self.converged,
+        }
 
     def page(self) -> Page:
         cost = f", less {number(self.penalty)} for {self.outlook.event()}" if self.penalty else ""
@@ -83,7 +91,7 @@ def value_of_information(
 
     A replicate's value is its mean yearly yield, less any penalty. A limit on risk plays no part.
 
-    Policies are chosen on ``repeats`` new runs and scored on the original one, so that luck is
+    Policies are chosen on ``repeats`` new runs and scored on the original one, so that chance is
     never counted as knowledge, and the gain errs low. For one parameter, E(value | parameter) is
     a regression on a linear spline of its ranks, fitted to the other draws.
 
@@ -108,25 +116,28 @@ def value_of_information(
     experiment = outlook.experiment
     if experiment.replicates < 20 * _FOLDS:
         raise InputError(f"The value of information needs {20 * _FOLDS} replicates or more.")
-    known = _learnable(experiment)
-    names = _chosen_names(experiment, known, about)
+    quantities = _learnable(experiment)
+    names = _chosen_names(experiment, quantities, about)
     levels = experiment.levels(outlook.below)
 
-    def value(tally: Performance) -> Array:
-        return tally.mean_yield - penalty * (tally.lowest < levels)
+    def value(performance: Performance) -> Array:
+        return performance.mean_yield - np.where(performance.lowest < levels, penalty, 0.0)
 
     expected = np.zeros(outlook.tally.mean_yield.shape)
     for repeat in range(1, repeats + 1):
         again = replace(experiment, repeat=repeat).run(outlook.policies, outlook.below)
         expected += value(again) / repeats
-    scored, usual = value(outlook.tally), int(expected.mean(axis=1).argmax())
+    scored = value(outlook.tally)
+    best_now = int(expected.mean(axis=1).argmax())
     gains = []
     for name in names:
-        if name in ("model", "everything"):
-            choice = _best_by_group(expected, _groups(experiment, by_draw=name == "everything"))
+        if name == "model":
+            choice = _best_by_group(expected, experiment.model_of)
+        elif name == "everything":
+            choice = _best_by_group(expected, _draw_of_each_replicate(experiment))
         else:
-            choice = _best_by_regression(expected, known[name], experiment.batches % _FOLDS)
-        gains.append(scored[choice, np.arange(len(choice))] - scored[usual])
+            choice = _best_by_regression(expected, quantities[name], experiment.batches % _FOLDS)
+        gains.append(scored[choice, np.arange(len(choice))] - scored[best_now])
     if "everything" in names:
         # One who knows everything may act on any part of it, and a part is chosen with less noise.
         gains[names.index("everything")] = max(gains, key=np.sum)
@@ -134,39 +145,49 @@ def value_of_information(
     # Knowledge can be ignored, so its value is never negative.
     gain = with_error(np.maximum(mean, 0.0), error, {"known": np.array(names)}, title="Gain a year")
     return InformationValue(
-        outlook, penalty, outlook.labels[usual], float(scored[usual].mean()), gain
+        outlook, penalty, outlook.labels[best_now], float(scored[best_now].mean()), gain
     )
 
 
 def _learnable(experiment: Experiment) -> dict[str, Array]:
     """The single quantities that every model has, by replicate."""
-    each = [model.known() for model in experiment.models]
-    shared = [name for name in each[0] if all(name in known for known in each)]
-    return {name: experiment.by_replicate([known[name] for known in each]) for name in shared}
+    by_model = [model.uncertain_quantities() for model in experiment.models]
+    shared = [name for name in by_model[0] if all(name in quantities for quantities in by_model)]
+    return {
+        name: experiment.by_replicate([quantities[name] for quantities in by_model])
+        for name in shared
+    }
 
 
-def _chosen_names(experiment: Experiment, known: dict[str, Array], about: Any) -> list[str]:
+def _chosen_names(experiment: Experiment, quantities: dict[str, Array], about: Any) -> list[str]:
+    """The names in ``about``, checked. By default they are all that the fit reports."""
     wholes = ["model", "everything"] if len(experiment.models) > 1 else ["everything"]
     if about is None:
         fit = experiment.models[0].fit
-        reported = known if fit is None else {"abundance", *fit.estimates}
-        return [*(name for name in known if name in reported), *wholes]
+        reported = quantities if fit is None else {"abundance", *fit.estimates}
+        return [*(name for name in quantities if name in reported), *wholes]
     names = [about] if isinstance(about, str) else list(about)
-    for name in names or [""]:
-        require_choice("uncertain quantity", name, [*known, *wholes])
+    if not names:
+        raise InputError(f"about names nothing. Choose from: {', '.join([*quantities, *wholes])}.")
+    for name in names:
+        require_choice("uncertain quantity", name, [*quantities, *wholes])
     return names
 
 
-def _groups(experiment: Experiment, *, by_draw: bool) -> Array:
-    draws = np.concatenate(experiment.draws) * by_draw
-    return np.unique(experiment.model_of * (draws.max() + 1) + draws, return_inverse=True)[1]
+def _draw_of_each_replicate(experiment: Experiment) -> Array:
+    """A number that replicates share only if they have the same draw of the same model."""
+    draws = np.concatenate(experiment.draws)
+    return experiment.model_of * (draws.max() + 1) + draws
 
 
-def _best_by_group(expected: Array, groups: Array) -> Array:
+def _best_by_group(expected: Array, labels: Array) -> Array:
+    """For each replicate, the policy with the most value over those that share its label."""
+    _, groups = np.unique(labels, return_inverse=True)
     return np.array([np.bincount(groups, row) for row in expected]).argmax(axis=0)[groups]
 
 
 def _best_by_regression(expected: Array, values: Array, folds: Array) -> Array:
+    """For each replicate, the policy that the other folds predict to be best at its value."""
     # Ranks suit a long tail or an infinite K. Ties share one rank, so their order tells nothing.
     ordered = np.sort(values)
     ranks = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
@@ -174,7 +195,7 @@ def _best_by_regression(expected: Array, values: Array, folds: Array) -> Array:
     basis = np.maximum(1 - np.abs(position[:, np.newaxis] - np.arange(_KNOTS)), 0.0)
     choice = np.empty(len(values), dtype=int)
     for fold in np.unique(folds):
-        held = folds == fold
-        weights = np.linalg.lstsq(basis[~held], expected[:, ~held].T, rcond=None)[0]
-        choice[held] = (basis[held] @ weights).argmax(axis=1)
+        left_out = folds == fold
+        weights = np.linalg.lstsq(basis[~left_out], expected[:, ~left_out].T, rcond=None)[0]
+        choice[left_out] = (basis[left_out] @ weights).argmax(axis=1)
     return choice

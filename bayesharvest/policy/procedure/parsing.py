@@ -9,13 +9,14 @@ from typing import Any, TypeAlias
 from bayesharvest.errors import InputError, require_choice
 from bayesharvest.inference.projection.harvesting import SPLITS
 from bayesharvest.policy.procedure.procedure import Procedure, SavedProcedureRule
+from bayesharvest.policy.rules.base import RULES, Policy, build
 from bayesharvest.policy.rules.custom import as_rule
-from bayesharvest.policy.rules.standard import BY_CLASS, RULES, Policy, build
 
 OnePolicy: TypeAlias = str | Policy | Procedure | Callable[..., Any]
 Policies: TypeAlias = OnePolicy | Iterable[OnePolicy]
 
 _MOST_POLICIES = 2000
+_CHANGE_LIMITS = ("max_increase", "max_decrease")
 
 
 def parse_policies(policies: Policies) -> list[Policy]:
@@ -27,21 +28,27 @@ def parse_policies(policies: Policies) -> list[Policy]:
     >>> [policy.label for policy in parse_policies("threshold:400:500:100,share=0.5")]
     ['threshold:400,share=0.5', 'threshold:500,share=0.5']
     """
-    items = policies if isinstance(policies, Iterable) else [policies]
-    found: dict[str, Policy] = {}
-    for item in [policies] if isinstance(policies, str) else items:
+    by_label: dict[str, Policy] = {}
+    for item in as_items(policies):
         for policy in _expand(item):
-            if found.setdefault(policy.label, policy) != policy:
+            if by_label.setdefault(policy.label, policy) != policy:
                 raise InputError(
                     f"Two different rules are named '{policy.label}'. "
                     "Name each with CustomRule(function, name)."
                 )
-    if not 0 < len(found) <= _MOST_POLICIES:
+    if not 0 < len(by_label) <= _MOST_POLICIES:
         raise InputError(
             f"Give from 1 to {_MOST_POLICIES:,} policies, such as proportion:0.36, "
-            f"not {len(found):,}."
+            f"not {len(by_label):,}."
         )
-    return list(found.values())
+    return list(by_label.values())
+
+
+def as_items(policies: Policies) -> list[OnePolicy]:
+    """One policy or several, as a list that is not yet parsed."""
+    if isinstance(policies, str) or not isinstance(policies, Iterable):
+        return [policies]
+    return list(policies)
 
 
 def _expand(item: Any) -> list[Policy]:
@@ -60,36 +67,14 @@ def _expand(item: Any) -> list[Policy]:
 
 
 def _read(text: str) -> list[Policy]:
-    rule, _, rest = text.partition(":")
+    """Every policy that one text describes: each combination of its settings' values."""
+    rule, _, settings_text = text.partition(":")
     rule = rule.strip().lower().replace("_", "-")
     require_choice("rule", rule, RULES)
-    if not rest.strip():
+    if not settings_text.strip():
         raise InputError("write it as RULE:VALUE, such as proportion:0.36 or quota:350.")
-    kind = RULES[rule]
-    names = [item.name for item in fields(kind) if not item.kw_only]
-    limits = ["max_increase", "max_decrease"]
-    grids: dict[str, list[float]] = {}
-    rest_of = None
-    for position, part in enumerate(rest.split(",")):
-        name, _, value = (piece.strip() for piece in part.rpartition("="))
-        # Only the first may go unnamed, or "effort:1,200" would be read as two settings.
-        if not name and position:
-            raise InputError(
-                f"write each setting after the first as NAME=VALUE ({', '.join(names[1:] + limits)}"
-                "), and numbers with a decimal point and no thousands separator."
-            )
-        name = name.replace("-", "_") or names[0]
-        if name in SPLITS.values() and rule in BY_CLASS:
-            rest_of, name = name, names[0]
-        require_choice("setting", name, [*names, *limits, "max_change", *SPLITS])
-        if name in grids:
-            raise InputError(f"{name} is given twice.")
-        grids[name] = _grid(value)
-    for split in (
-        split for split, rest in SPLITS.items() if rest == rest_of and split not in grids
-    ):
-        raise InputError(f"with {rest_of}=, give {split}= too, and 0 if none are to be taken.")
-    if "max_change" in grids and grids.keys() & limits:
+    grids = _values_by_setting(RULES[rule], settings_text)
+    if "max_change" in grids and grids.keys() & _CHANGE_LIMITS:
         raise InputError("give either max_change, or max_increase and max_decrease.")
     if math.prod(map(len, grids.values())) > _MOST_POLICIES:
         raise InputError(f"the grid has more than {_MOST_POLICIES:,} policies.")
@@ -97,12 +82,41 @@ def _read(text: str) -> list[Policy]:
     for values in product(*grids.values()):
         settings = dict(zip(grids, values, strict=True))
         if "max_change" in settings:
-            settings |= dict.fromkeys(limits, settings.pop("max_change"))
-        policies.append(build(kind, settings))
+            settings |= dict.fromkeys(_CHANGE_LIMITS, settings.pop("max_change"))
+        policies.append(build(RULES[rule], settings))
     return policies
 
 
+def _values_by_setting(kind: type[Policy], text: str) -> dict[str, list[float]]:
+    """The values that ``VALUE[,NAME=VALUE...]`` gives each setting of a rule."""
+    main, *others = (item.name for item in fields(kind) if not item.kw_only)
+    others += _CHANGE_LIMITS
+    grids: dict[str, list[float]] = {}
+    class_of_main = None
+    for position, part in enumerate(text.split(",")):
+        name, _, value = (piece.strip() for piece in part.rpartition("="))
+        # Only the first may go unnamed, or "effort:1,200" would be read as two settings.
+        if not name and position > 0:
+            raise InputError(
+                f"write each setting after the first as NAME=VALUE ({', '.join(others)}), and "
+                "numbers with a decimal point and no thousands separator."
+            )
+        name = name.replace("-", "_") or main
+        if name in SPLITS.values() and kind._main_setting_is_by_class:
+            class_of_main = name
+            name = main
+        require_choice("setting", name, [main, *others, "max_change", *SPLITS])
+        if name in grids:
+            raise InputError(f"{name} is given twice.")
+        grids[name] = _grid(value)
+    for males, rest in SPLITS.items():
+        if rest == class_of_main and males not in grids:
+            raise InputError(f"with {rest}=, give {males}= too, and 0 if none are to be taken.")
+    return grids
+
+
 def _grid(text: str) -> list[float]:
+    """One number, or those of ``LOW:HIGH:STEP`` with both ends."""
     numbers = [_number(part) for part in text.split(":")]
     if len(numbers) == 1:
         return numbers

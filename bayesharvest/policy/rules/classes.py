@@ -8,7 +8,7 @@ from bayesharvest.errors import InputError, require_choice, require_number
 from bayesharvest.inference.projection.harvesting import SPLITS
 
 Success: TypeAlias = float | Mapping[str, float] | None
-#: What is kept unless more is asked for, and below which any simulation warns.
+#: The least ratio of males to females, unless another is asked for. Any simulation warns below it.
 FEWEST_MALES = 0.1
 #: The share of seasons that may have fewer males than the least ratio.
 LAPSES = 0.1
@@ -17,8 +17,10 @@ LAPSES = 0.1
 def read_success(success: Any, split: str | None = None) -> Success:
     """The share of tags that is filled: one number, or one for each class of the ``split``."""
     what = "The success rate, a share such as 0.4,"
+    if success is None:
+        return None
     if not isinstance(success, Mapping):
-        return None if success is None else require_number(what, success, above=0, at_most=1)
+        return require_number(what, success, above=0, at_most=1)
     for name in success:
         require_choice("class in success", name, [*SPLITS.values(), *SPLITS])
     if split and set(success) != {split, SPLITS[split]}:
@@ -35,7 +37,9 @@ def tags_for(quotas: Mapping[str, float], success: Success) -> dict[str, int] | 
     >>> tags_for({"female": 310, "male": 900}, {"female": 0.4, "male": 0.6})
     {'female': 775, 'male': 1500}
     """
-    rates = success if isinstance(success, Mapping) else dict.fromkeys(quotas, success or 0.0)
-    if success is None or set(rates) != set(quotas):
+    if success is None:
+        return None
+    rates = success if isinstance(success, Mapping) else dict.fromkeys(quotas, success)
+    if set(rates) != set(quotas):
         return None
     return {name: math.floor(quota / rates[name] + 1e-9) for name, quota in quotas.items()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice
 from bayesharvest.maths import Value
-from bayesharvest.policy.rules.standard import Policy, Season
+from bayesharvest.policy.rules.base import Policy, Season
 
 _OFFERED = ("year", "last_quota", "last_harvest", "success", "young_share")
 
@@ -62,9 +62,10 @@ class CustomRule(Policy):
 
     @property
     def label(self) -> str:
-        return self.name or getattr(self.function, "__name__", "custom").replace(
-            "<lambda>", "custom"
-        )
+        if self.name:
+            return self.name
+        function_name = getattr(self.function, "__name__", "<lambda>")
+        return "custom" if function_name == "<lambda>" else function_name
 
     def _call(self, season: Season) -> Value:
         function = self.function if self.vectorized else np.vectorize(self.function, otypes=[float])
@@ -122,6 +123,8 @@ class TableRule(CustomRule):
 
 
 def as_rule(function: Callable[..., Any]) -> CustomRule:
-    """A bare function is of the table if its first argument is named so."""
-    first = next(iter(inspect.signature(function).parameters), None)
-    return (TableRule if first == "table" else CustomRule)(function)
+    """A user's function as a rule. It gets the table if its first argument is named ``table``."""
+    first_argument = next(iter(inspect.signature(function).parameters), None)
+    if first_argument == "table":
+        return TableRule(function)
+    return CustomRule(function)

@@ -8,10 +8,12 @@ from typing import Any
 from bayesharvest.errors import InputError, require_choice
 from bayesharvest.growth import ReconstructedStock, ricker_dynamics
 from bayesharvest.inference import Dynamics, Model
-from bayesharvest.policy import Policy, advise, simulate
-from bayesharvest.policy.advice.search import read_request
-from bayesharvest.policy.evaluation.outlook import read_threshold
+from bayesharvest.messages import Gravity, warning
+from bayesharvest.policy import Environment, Manager, Policy, advise, simulate
+from bayesharvest.policy.advice.request import Request
+from bayesharvest.policy.advice.search import advice_for
 from bayesharvest.policy.evaluation.simulation import read_design
+from bayesharvest.policy.evaluation.thresholds import read_threshold
 from bayesharvest.policy.operating.models import read_weights
 from bayesharvest.policy.procedure.procedure import content_of
 from bayesharvest.policy.procedure.references import parse_before_fit, with_references
@@ -21,6 +23,12 @@ from bayesharvest.study.stages.fitting import Fitting
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
 from bayesharvest.tables import Table, YearTable
+
+_OFFERS = {
+    "cohort": {"young_share", "catchability"},
+    "matrix": {"young_share"},
+    "surplus": {"catchability"},
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,7 +86,8 @@ class Advising(Deciding):
         arguments = self.arguments(work)
         if self.comparison:
             arguments.setdefault("ruled_out", work.result(self.comparison)["ruled_out"])
-        advice = advise(**arguments)
+        fit = arguments.pop("fit")
+        advice = advice_for(fit, Request(**arguments))
         files = self.table_file(advice.table(), advice.converged)
         if advice.procedure is not None:
             files[self.outputs[1]] = content_of(advice.procedure)
@@ -94,19 +103,19 @@ def read_coefficients(entry: Entry, tables: Mapping[str, Table]) -> dict[str, An
     """A ``[coefficients.NAME]`` table: the arguments of ``ricker_dynamics``, and their source."""
     parameters = parameters_of(ricker_dynamics, without=("label", "covariates"))
     entry.allow(["source", "covariates", *parameters])
-    found = entry.arguments(parameters) | {"source": entry.get("source", str)}
+    arguments = entry.arguments(parameters) | {"source": entry.get("source", str)}
     series = entry.get("covariates", str | dict, {})
     if isinstance(series, str):
         yearly = {name: table for name, table in tables.items() if isinstance(table, YearTable)}
         entry.choose("covariates", series, yearly, "a yearly table under [data]")
         columns = yearly[series].columns
-        series = {name: columns[name] for name in found.get("effects", ()) if name in columns}
+        series = {name: columns[name] for name in arguments.get("effects", ()) if name in columns}
     elif not all(
         isinstance(values, list) and all(type(value) in (int, float) for value in values)
         for values in series.values()
     ):
         raise entry.error("give each of the covariates as a list of numbers.")
-    return found | {"covariates": series}
+    return arguments | {"covariates": series}
 
 
 def read_deciding(
@@ -118,111 +127,162 @@ def read_deciding(
     seed: int,
 ) -> Deciding:
     """The stage of a ``[policies.NAME]`` or an ``[advice.NAME]`` table."""
-    parameters = parameters_of(simulate if kind is Simulating else advise, 1, ("workers",))
+    gives_advice = kind is Advising
+    # The keys and their types are those of the public function, after its fit.
+    parameters = parameters_of(advise if gives_advice else simulate, 1, ("workers",))
     entry.allow(["from", "title", *parameters])
     options: dict[str, Any] = entry.arguments(parameters) | {"seed": seed}
     if "policies" in options:
         options["policies"] = entry.texts("policies")
-    usable = {k: v for k, v in stages.items() if isinstance(v, Fitting | Comparing)}
-    models = entry.texts("from")
-    for source in models:
-        if len(models) == 1:
-            what = "a model, a comparison or a set of coefficients"
-            entry.choose("from", source, [*usable, *coefficients], what)
-        else:
-            fits = [k for k, v in usable.items() if isinstance(v, Fitting)]
-            entry.choose("from", source, fits, "under [models]")
-    if not models:
-        raise entry.error("from must name a model.")
-    fixed, comparison = coefficients.get(models[0]), None
-    if fixed is not None:
-        models = []
-    elif isinstance(usable[models[0]], Comparing):
-        comparison, models = models[0], list(usable[models[0]].needs)
-    fittings = [v for name in models if isinstance(v := usable[name], Fitting)]
+    fit_stages, comparison, fixed = _read_source(entry, stages, coefficients)
+    names = tuple(fit_stages)
     with entry.blamed(StudyFileError):
-        design = read_design(**{k: options[k] for k in parameters_of(read_design) if k in options})
-        policies = _checked_request(kind, options)
+        simulation = _checked_request(options) if gives_advice else _checked_simulation(options)
         if "weights" in options:
-            if len(models) < 2:
+            if len(names) < 2:
                 raise InputError("weights need several models in from.")
-            read_weights(options["weights"], models)
+            read_weights(options["weights"], list(names))
         if fixed is not None:
             # A covariate that is drawn from a normal distribution needs no recorded series.
-            means = {key: [mean] for key, (mean, _) in design["environment"].normal.items()}
+            means = {key: [mean] for key, (mean, _) in simulation.environment.normal.items()}
             fixed = {**fixed, "covariates": means | fixed["covariates"]}
             with_references(options.get("policies", ()), _fixed_dynamics(fixed))
-        advising = kind is Advising and not options.get("averaged")
-        _require_suited([stage.model for stage in fittings], policies, design, options, advising)
-    usual = "Harvest policies" if kind is Simulating else "Advice"
+        _require_suited([stage.model for stage in fit_stages.values()], simulation)
+    title = "Advice" if gives_advice else "Harvest policies"
+    if name != kind.group:
+        title = f"{title} ({name})"
     return kind(
         name=name,
         place=entry.place,
-        needs=(*models, *([comparison] if comparison else ())),
+        needs=names if comparison is None else (*names, comparison),
         options=options,
-        title=entry.get("title", str, f"{usual} ({name})" if name != kind.group else usual),
-        models=tuple(models),
+        title=entry.get("title", str, title),
+        models=names,
         comparison=comparison,
         coefficients=fixed,
     )
 
 
-def _checked_request(kind: type[Deciding], options: Mapping[str, Any]) -> list[Policy]:
-    request = {key: options[key] for key in parameters_of(read_request) if key in options}
-    if kind is Advising:
-        return read_request(**request)[1]
-    if "below" in request:
-        read_threshold(request["below"])
-    return parse_before_fit(request["policies"])
+def _read_source(
+    entry: Entry, stages: Mapping[str, Stage], coefficients: Mapping[str, Mapping[str, Any]]
+) -> tuple[dict[str, Fitting], str | None, Mapping[str, Any] | None]:
+    """What ``from`` names: the fits, any comparison that weighs them, or fixed coefficients."""
+    fits = {name: stage for name, stage in stages.items() if isinstance(stage, Fitting)}
+    sources = entry.texts("from")
+    if not sources:
+        raise entry.error("from must name a model.")
+    if len(sources) > 1:
+        for source in sources:
+            entry.choose("from", source, fits, "under [models]")
+        return {source: fits[source] for source in sources}, None, None
+    (source,) = sources
+    usable = [name for name, stage in stages.items() if isinstance(stage, Fitting | Comparing)]
+    what = "a model, a comparison or a set of coefficients"
+    entry.choose("from", source, [*usable, *coefficients], what)
+    if source in coefficients:
+        return {}, None, coefficients[source]
+    if source in fits:
+        return {source: fits[source]}, None, None
+    return {name: fits[name] for name in stages[source].needs}, source, None
 
 
-def _require_suited(
-    models: Sequence[Model],
-    policies: Sequence[Policy],
-    design: Mapping[str, Any],
-    options: Mapping[str, Any],
-    advising: bool,
-) -> None:
+@dataclass(frozen=True, kw_only=True)
+class _Simulation:
+    """What a stage will ask of its models, as far as is known before they are fitted."""
+
+    policies: Sequence[Policy]
+    manager: Manager
+    environment: Environment
+    below: float | str | None
+    start: str | float
+    #: Whether a model with no carrying capacity may take another's, as it may in advice.
+    lends_capacity: bool = False
+
+
+def _checked_request(options: Mapping[str, Any]) -> _Simulation:
+    request = Request(**options)
+    return _Simulation(
+        policies=request.parsed_policies(),
+        manager=request.manager or Manager(sees="data"),
+        environment=request.design()["environment"],
+        below=request.threshold,
+        start=request.start,
+        lends_capacity=not request.averaged,
+    )
+
+
+def _checked_simulation(options: Mapping[str, Any]) -> _Simulation:
+    design = read_design(
+        **{key: options[key] for key in parameters_of(read_design) if key in options}
+    )
+    return _Simulation(
+        below=read_threshold(options["below"]) if "below" in options else None,
+        policies=parse_before_fit(options["policies"]),
+        manager=design["manager"],
+        environment=design["environment"],
+        start=design["start"],
+    )
+
+
+def _require_suited(models: Sequence[Model], simulation: _Simulation) -> None:
     """Refuse now what the simulator would refuse only after the fits."""
-    needs = {need: policy.label for policy in policies for need in policy.needs}
-    if design["manager"].filled_per_young:
-        needs["young_share"] = "filled_per_young"
-    families = {model.family for model in models} or {"growth"}
-    reading = design["manager"].reads_data or (advising and "manager" not in options)
-    if (
-        reading
-        and models
-        and all(isinstance(getattr(m, "table", None), ReconstructedStock) for m in models)
-    ):
-        families = {"cohort"}
-    if "young_share" in needs and families - {"cohort", "matrix"}:
-        raise InputError(f"{needs['young_share']} needs a model with ages, such as a CohortModel.")
-    if "catchability" in needs and families - {"surplus", "cohort"}:
-        label = needs["catchability"]
-        raise InputError(f"{label} needs a catchability: write {label},catchability=Q.")
+    _require_needs_met(models, simulation)
+    if not models:
+        return
     tables = [getattr(model, "covariates", None) for model in models]
-    for name in design["environment"].normal if models else ():
-        require_choice("covariate", name, [key for t in tables if t for key in t.columns])
-    relative = str(options.get("below")).strip().endswith("%")
-    relative |= design["start"] in ("capacity", "equilibrium")
-    bounded = [getattr(m, "regulated", getattr(m, "density_dependent", True)) for m in models]
-    for model, own in zip(models, bounded, strict=True):
+    recorded = [name for table in tables if table for name in table.columns]
+    for name in simulation.environment.normal:
+        require_choice("covariate", name, recorded)
+    needs_capacity = isinstance(simulation.below, str) or simulation.start in (
+        "capacity",
+        "equilibrium",
+    )
+    can_borrow = simulation.lends_capacity and any(_has_capacity(model) for model in models)
+    for model in models:
         if type(model).projection is Model.projection:
             raise InputError(
                 f"{model.title} does not describe change in time, so it has no future."
             )
         if model.family == "matrix" and getattr(model, "abundance", None) is None:
             raise InputError(f"{model.title} needs an abundance to start from, under [models].")
-        # Advice lends a carrying capacity to a model that has none.
-        if relative and not (own or (advising and any(bounded))):
+        if needs_capacity and not (_has_capacity(model) or can_borrow):
             raise InputError(
                 f"{model.title} has no carrying capacity, so give below and start as numbers."
             )
+
+
+def _require_needs_met(models: Sequence[Model], simulation: _Simulation) -> None:
+    """Refuse a rule or a manager that reads something which a model does not project."""
+    needed_by = {need: policy.label for policy in simulation.policies for need in policy.needs}
+    if simulation.manager.filled_per_young:
+        needed_by["young_share"] = "filled_per_young"
+    offers = [_offers(model, simulation.manager) for model in models]
+    # Fixed coefficients, which have no models, offer nothing.
+    offered = set.intersection(*offers) if offers else set()
+    if "young_share" in needed_by and "young_share" not in offered:
+        label = needed_by["young_share"]
+        raise InputError(f"{label} needs a model with ages, such as a CohortModel.")
+    if "catchability" in needed_by and "catchability" not in offered:
+        label = needed_by["catchability"]
+        raise InputError(f"{label} needs a catchability: write {label},catchability=Q.")
+
+
+def _offers(model: Model, manager: Manager) -> set[str]:
+    """What a model's projection may give a rule, beside the population."""
+    if manager.reads_data and isinstance(getattr(model, "table", None), ReconstructedStock):
+        # Its futures continue the data of the reconstruction that it rests on.
+        return _OFFERS["cohort"]
+    return _OFFERS.get(model.family, set())
+
+
+def _has_capacity(model: Model) -> bool:
+    return getattr(model, "regulated", getattr(model, "density_dependent", True))
 
 
 def _fixed_dynamics(coefficients: Mapping[str, Any]) -> Dynamics:
     arguments = dict(coefficients)
     source = arguments.pop("source")
     dynamics = ricker_dynamics(**arguments, label=f"the published coefficients of {source}")
-    warning = f"The coefficients of {source} are as published, and not fitted to these data."
-    return replace(dynamics, warnings=(warning, *dynamics.warnings))
+    text = f"The coefficients of {source} are as published, and not fitted to these data."
+    unfitted = warning("published-coefficients", text, Gravity.ASSUMED)
+    return replace(dynamics, warnings=(unfitted, *dynamics.warnings))
