@@ -2,7 +2,7 @@
 
     python benchmarks/advice.py [ROW ...] [--populations 40] [--first 0]
 
-The populations are simulated, by ``truths.py``. Each is fitted and advised on with the defaults,
+The operating models are those of ``truths.py``. Each is fitted and advised on with the defaults,
 to stay above a fifth of its true carrying capacity. Then each of its futures hands its own table
 to ``procedure.quota`` every season, and takes what that says.
 """
@@ -37,15 +37,14 @@ def effort_tables(population):
 
 
 def count_tables(population, errors=True):
+    tables = []
     counts, harvests = population.column("abundance"), population.column("harvest")
-    return [
-        bh.YearTable(
-            population.years,
-            {"abundance": seen, "harvest": taken}
-            | ({"abundance_se": population.error * seen} if errors else {}),
-        )
-        for seen, taken in zip(counts, harvests, strict=True)
-    ]
+    for seen, taken in zip(counts, harvests, strict=True):
+        columns = {"abundance": seen, "harvest": taken}
+        if errors:
+            columns["abundance_se"] = population.error * seen
+        tables.append(bh.YearTable(population.years, columns))
+    return tables
 
 
 def age_tables(population):
@@ -69,9 +68,11 @@ def deer_tables(population):
     return [
         (
             bh.HarvestTable(years, np.arange(6), sexes, aged, aged.sum(axis=1), True),
-            bh.YearTable(years, {name: v[at].astype(float) for name, v in columns.items()}),
+            bh.YearTable(
+                years, {name: values[future].astype(float) for name, values in columns.items()}
+            ),
         )
-        for at, aged in enumerate(population.column("aged").astype(float))
+        for future, aged in enumerate(population.column("aged").astype(float))
     ]
 
 
@@ -113,9 +114,17 @@ ROWS = {
     "schaefer-largest-mean": (truths.Schaefer, catch_tables, surplus_from_k),
     "deer": (truths.Deer, deer_tables, herd),
     "depleted-start": (partial(truths.Schaefer, start=0.4), catch_tables, surplus),
-    "deeply-depleted": (partial(truths.Schaefer, start=0.2, pressure=1.2), catch_tables, surplus),
-    "lightly-fished": (partial(truths.Schaefer, pressure=0.3), catch_tables, surplus),
-    "lightly-fished-extrapolated": (partial(truths.Schaefer, pressure=0.3), catch_tables, surplus),
+    "deeply-depleted": (
+        partial(truths.Schaefer, start=0.2, relative_harvest_rate=1.2),
+        catch_tables,
+        surplus,
+    ),
+    "lightly-fished": (partial(truths.Schaefer, relative_harvest_rate=0.3), catch_tables, surplus),
+    "lightly-fished-extrapolated": (
+        partial(truths.Schaefer, relative_harvest_rate=0.3),
+        catch_tables,
+        surplus,
+    ),
     "hyperstable": (partial(truths.Schaefer, power=0.6), catch_tables, surplus_from_k),
     "growth-falls": (partial(truths.Schaefer, future_growth=0.6), catch_tables, surplus_from_k),
     "errors-unstated": (truths.Ricker, partial(count_tables, errors=False), ricker),
@@ -143,28 +152,35 @@ def trial(task):
     fit = fitted(tables(population)[0], population)
     advice = bh.advise(fit, threshold, 0.05, YEARS, **request)
     if advice.decision.withheld:
-        cause = "no safe harvest" if not advice.is_withheld else "impossible"
-        return {"withheld": cause if advice.converged else "not converged"}
+        if not advice.converged:
+            return {"withheld": "not converged"}
+        return {"withheld": advice.decision.withheld.code}
     population.branch(FUTURES)
     fell, taken = np.zeros(FUTURES, dtype=bool), 0.0
     for _ in range(YEARS):
         if advice.decision.by_class:
             quotas = [advice.procedure.by_class(*pair) for pair in tables(population)]
-            settings = {bag: np.array([own[bag] for own in quotas]) for bag in quotas[0]}
+            settings = {bag: np.array([by_bag[bag] for by_bag in quotas]) for bag in quotas[0]}
         else:
             ask = getattr(advice.procedure, control)
             settings = np.array([ask(table) for table in tables(population)])
         harvest, left = population.season(**{control: settings})
         fell |= left < threshold
         taken += harvest.mean() / YEARS
-    found = {"stated": advice.decision.risk, "risk": fell.mean(), "rule": advice.best.label}
-    return found | {"yield": taken / population.msy}
+    return {
+        "stated": advice.decision.risk,
+        "risk": fell.mean(),
+        "rule": advice.best.label,
+        "yield": taken / population.msy,
+    }
 
 
 def summary(row, results):
     given = [result for result in results if "withheld" not in result]
     causes = [result["withheld"] for result in results if "withheld" in result]
-    stated, risk, yields = (np.array([r[k] for r in given]) for k in ("stated", "risk", "yield"))
+    stated = np.array([result["stated"] for result in given])
+    risk = np.array([result["risk"] for result in given])
+    yields = np.array([result["yield"] for result in given])
     error = np.array([risk.std(ddof=1), yields.std(ddof=1)]) / np.sqrt(len(given))
     withheld = ", ".join(f"{causes.count(cause)} {cause}" for cause in sorted(set(causes)))
     return (

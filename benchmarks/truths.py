@@ -1,4 +1,4 @@
-"""Simulated true populations, for testing advice. Nothing here comes from bayesharvest.
+"""Operating models for testing advice. Nothing here comes from bayesharvest.
 
 Each population has a past, which the analyst sees as a table, and many futures that share it.
 Its parameters are uniform over ranges that suit harvested animals, and not the package's priors.
@@ -18,8 +18,12 @@ class Population:
         self.rng, self.rows = rng, []
 
     def branch(self, futures):
+        """Make this many futures, which share the past so far."""
         self.state = np.repeat(self.state, futures, axis=0)
-        self.rows = [{k: np.repeat(v, futures, axis=0) for k, v in r.items()} for r in self.rows]
+        self.rows = [
+            {name: np.repeat(values, futures, axis=0) for name, values in row.items()}
+            for row in self.rows
+        ]
 
     def column(self, name):
         """What was recorded, as (future, year, ...)."""
@@ -36,7 +40,7 @@ class Population:
 class Schaefer(Population):
     """Thirty years of catch and one index. The fishery grows, overshoots or not, and eases."""
 
-    def __init__(self, rng, start=1.0, power=1.0, future_growth=1.0, pressure=1.0):
+    def __init__(self, rng, start=1.0, power=1.0, future_growth=1.0, relative_harvest_rate=1.0):
         super().__init__(rng)
         self.r, self.capacity = rng.uniform(0.2, 0.7), np.exp(rng.uniform(7.5, 12))
         self.process, self.error = rng.uniform(0.05, 0.12), rng.uniform(0.15, 0.25)
@@ -44,7 +48,7 @@ class Schaefer(Population):
         self.state = np.array([start * self.capacity])
         first = 0.1 if start == 1 else 2 * (1 - start)
         path = [first, rng.uniform(0.9, 1.6), rng.uniform(0.5, 1.0), rng.uniform(0.5, 1.0)]
-        for share in np.interp(np.arange(30), [0, 14, 22, 29], path) * pressure:
+        for share in np.interp(np.arange(30), [0, 14, 22, 29], path) * relative_harvest_rate:
             self.season(share * self.r / 2 * self.state * self.noise(0.1))
         self.r *= future_growth
         self.msy = self.r * self.capacity / 4
@@ -159,14 +163,12 @@ class Deer(Population):
         self.antlered[1:, 0] = True
         #: How easily fawns, does and bucks are seen when the herd is classified.
         self.seen = np.exp(rng.normal(0, [0.1, 0, 0.1]))
-        p = self.survival
-        self.crowding = np.log(self.fecundity / 2 * p * (self.bearing[0] + p / (1 - p)))
+        breeding_seasons = self.bearing[0] + self.survival / (1 - self.survival)
+        self.crowding = np.log(self.fecundity / 2 * self.survival * breeding_seasons)
         self.msy = max(self.steady_yield(rate) for rate in np.linspace(0.01, 0.3, 30))
         self.state = np.full((1, 6, 2), int(self.capacity / 20))
-        usual, phase = (
-            np.array([rng.uniform(0.25, 0.5), rng.uniform(0.04, 0.14)]),
-            rng.uniform(0, 7),
-        )
+        usual = np.array([rng.uniform(0.25, 0.5), rng.uniform(0.04, 0.14)])
+        phase = rng.uniform(0, 7)
         for year in range(40):
             rates = usual * [1, 1 + 0.4 * np.sin(phase + year / 3)] * rng.lognormal(0, [0.1, 0.15])
             exposed = (self.state * self.exposure)[0]
@@ -204,18 +206,20 @@ class Deer(Population):
         parts = parts * self.seen + 1e-9
         spread = np.sqrt(np.log(1 + self.error**2))
         estimate = np.maximum(herd, 1) * self.noise(spread) * np.exp(-(spread**2) / 2)
+        is_survey_year = len(self.rows) % 2 == 1
         self.rows.append(
             {
                 "aged": rng.binomial(kill, 1 / 3),
                 "antlered": kill[:, self.antlered].sum(axis=1),
                 "antlerless": kill[:, ~self.antlered].sum(axis=1),
                 "classified": rng.multinomial(300, parts / parts.sum(axis=1, keepdims=True)),
-                "estimate": np.rint(estimate) * (1 if len(self.rows) % 2 else np.nan),
+                "estimate": np.rint(estimate) if is_survey_year else np.full_like(estimate, np.nan),
                 "truth": before,
             }
         )
         lived = rng.binomial(left, self.survival)
-        young = self.young(left) * self.noise(self.process) * left[..., 0].any(axis=1)
+        has_bucks = left[..., 0].any(axis=1)
+        young = np.where(has_bucks, self.young(left) * self.noise(self.process), 0.0)
         fawns = rng.poisson(young[:, None] / 2, (len(young), 2))
         older = [lived[:, :4], lived[:, 4:].sum(axis=1, keepdims=True)]
         self.state = np.concatenate([fawns[:, None], *older], axis=1)
