@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesharvest.cli.reconstruct import add_harvest_options, given_survival
-from bayesharvest.cli.shared import Answer, add_reading_options, reading_options
+from bayesharvest.cli.shared import Answer, add_reading_options, given_detection, reading_options
 from bayesharvest.errors import Choice, QuestionError
 from bayesharvest.messages import Gravity, Message, as_message, as_table_note, note, warning
 from bayesharvest.study import draft_study, read_study
@@ -19,8 +19,8 @@ from bayesharvest.tables import HarvestTable, list_units
 from bayesharvest.tables.layout.pipeline import parsing_once
 from bayesharvest.tables.options import answered
 
-#: The flags that only one kind of table takes.
-_READER_FLAGS = ("aged_fraction", "remainder", "index", "errors")
+#: The flags that apply to only one kind of table.
+_FLAGS_OF_ONE_KIND = ("aged_fraction", "remainder", "index", "errors", "survey_timing")
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -34,6 +34,10 @@ def configure(parser: ArgumentParser) -> None:
     add_harvest_options(parser)
     parser.add_argument("--index", metavar="FILE", help="for catches: indices kept apart")
     parser.add_argument("--errors", metavar="FILE", help="for catches: those indices' errors")
+    parser.add_argument(
+        "--survey-timing", choices=("before", "after"), help="for counts: of the harvest"
+    )
+    parser.add_argument("--detection", metavar="MEAN:SD", help="for counts: the share counted")
     add_reading_options(parser)
 
 
@@ -72,7 +76,8 @@ def _draft_with_answers(arguments: Namespace, survival: Any) -> tuple[Path, dict
     A question that is not answered is raised, and its message gives the flags that answer it.
     """
     options = reading_options(arguments)
-    options |= {name: getattr(arguments, name) for name in _READER_FLAGS}
+    options |= {name: getattr(arguments, name) for name in _FLAGS_OF_ONE_KIND}
+    options["detection"] = given_detection(arguments.detection)
     can_ask = _in_terminal() and not arguments.json
     while True:
         try:

@@ -14,9 +14,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from bayesharvest.cohort import CohortModel
-from bayesharvest.errors import InputError, QuestionError
+from bayesharvest.errors import Choice, InputError, QuestionError
 from bayesharvest.files import require_writable, write_atomically
 from bayesharvest.growth import Ricker
+from bayesharvest.growth.caveats import require_possible_harvests
 from bayesharvest.inference import Prior
 from bayesharvest.inference.saving.codec import encode, plain
 from bayesharvest.messages import as_table_note
@@ -43,6 +44,8 @@ _KIND_OF_MODEL = {
     "PatchModel": "patches",
     "HarvestMortality": "survival",
 }
+#: The fields of its model that a draft can be given, for each kind of table.
+_SETTINGS = {"harvest": ("survival",), "counts": ("survey_timing", "detection")}
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,8 @@ def draft_study(
     remainder: str | None = None,
     index: str | Path | None = None,
     errors: str | Path | None = None,
+    survey_timing: str | None = None,
+    detection: Any = None,
     **options: Unpack[ReadOptions],
 ) -> Path:
     """Look at ``table``, and write a commented study file that runs. Returns its path.
@@ -90,6 +95,8 @@ def draft_study(
         remainder: For harvest by age, as in ``read_harvest``.
         index: For catches, a file of indices.
         errors: For catches, a file of those indices' errors.
+        survey_timing: For counts, whether they come ``"before"`` or ``"after"`` the harvest.
+        detection: For counts, the share of the animals that is counted, given as ``survival`` is.
         **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``, and
             any others that the table's reader takes.
     """
@@ -101,8 +108,10 @@ def draft_study(
     files = {key: Path(file) for key, file in (("index", index), ("errors", errors)) if file}
     given = {"aged_fraction": aged_fraction, "remainder": remainder, **files, **options}
     given = {key: value for key, value in given.items() if value is not None}
+    settings = {"survival": survival, "survey_timing": survey_timing, "detection": detection}
+    settings = {key: value for key, value in settings.items() if value is not None}
     units = [] if "unit" in given else list_units(table, **common_options(given))
-    draft, sheets = _draft_of_first_readable(table, given, units, survival)
+    draft, sheets = _draft_of_first_readable(table, given, units, settings)
     many_units = len(units) > 1 and draft.kind != "territories"
     if many_units:
         # The columns are not named, as a unit may have series that the first one lacks.
@@ -115,7 +124,7 @@ def draft_study(
         title=table.stem,
         file=_seen_from(table, path.parent),
         options=given | {key: _seen_from(file, path.parent) for key, file in files.items()},
-        survival=survival,
+        settings=settings,
         units=len(units) if many_units else 0,
         readings=[line for sheet in sheets for line in readings(sheet)][:_COLUMNS_LISTED],
     )
@@ -137,7 +146,7 @@ def _render(**values: Any) -> str:
 
 
 def _draft_of_first_readable(
-    file: Path, options: Mapping[str, Any], units: list[str], survival: Any
+    file: Path, options: Mapping[str, Any], units: list[str], settings: Mapping[str, Any]
 ) -> tuple[_Draft, list[Sheet]]:
     """The draft for the table, or for its first unit that can be used, and the sheets read."""
     selections = [{"unit": unit} for unit in units[:UNITS_TRIED]] or [{}]
@@ -145,7 +154,7 @@ def _draft_of_first_readable(
     for selection in selections:
         try:
             with watching() as sheets:
-                draft = _draft(file, {**options, **selection}, survival)
+                draft = _draft(file, {**options, **selection}, settings)
         except InputError as error:
             refusals.append(error)
         else:
@@ -153,16 +162,14 @@ def _draft_of_first_readable(
     raise refusals[0]
 
 
-def _draft(file: Path, options: Mapping[str, Any], survival: Any) -> _Draft:
+def _draft(file: Path, options: Mapping[str, Any], settings: Mapping[str, Any]) -> _Draft:
     """Read the table and build its model, which shows that the two suit each other."""
     from bayesharvest.surplus import TerritorySurplus
 
     kind = _kind(file, options)
-    usable = set(parameters_of(reader(kind)))
-    if kind == "harvest":
-        usable.add("survival")
-    for key, value in {**options, "survival": survival}.items():
-        if value is not None and key not in usable:
+    usable = {*parameters_of(reader(kind)), *_SETTINGS.get(kind, ())}
+    for key in (*options, *settings):
+        if key not in usable:
             raise InputError(f"{file}: is read as {kind}, to which {key} does not apply.")
     if kind in _KIND_OF_MODEL.values():
         return _draft_without_years(file, options)
@@ -170,9 +177,9 @@ def _draft(file: Path, options: Mapping[str, Any], survival: Any) -> _Draft:
     if kind == "territories":
         return _Draft(kind, table, type(TerritorySurplus(table)).__name__)
     if kind == "harvest":
-        return _draft_of_ages(table, survival)
+        return _draft_of_ages(table, settings)
     if kind == "counts":
-        return _draft_of_counts(table)
+        return _draft_of_counts(table, settings)
     return _draft_of_catches(table)
 
 
@@ -199,8 +206,8 @@ def _draft_without_years(file: Path, options: Mapping[str, Any]) -> _Draft:
     return _Draft(_KIND_OF_MODEL[name], model.tables()[0], name)
 
 
-def _draft_of_ages(table: Any, survival: Any) -> _Draft:
-    model = CohortModel(table, survival=survival)
+def _draft_of_ages(table: Any, settings: Mapping[str, Any]) -> _Draft:
+    model = CohortModel(table, **settings)
     herd = model.scheme != "sex" and table.ages[0] == 0
     growth = len(table.years) >= _YEARS_FOR_GROWTH and not herd
     years_with_young = (table.counts[1:, 0].sum(axis=-1) > 0).sum()
@@ -215,8 +222,15 @@ def _draft_of_ages(table: Any, survival: Any) -> _Draft:
     )
 
 
-def _draft_of_counts(table: Any) -> _Draft:
-    series = Ricker(table).series
+def _draft_of_counts(table: Any, settings: Mapping[str, Any]) -> _Draft:
+    try:
+        series = _growth_model(table, settings).series
+    except InputError as refusal:
+        if "survey_timing" in settings or not _suits_counts_after_harvest(table, settings):
+            raise
+        question = f"{table.source}: the harvests are too large for the counts. Why?"
+        choice = Choice("the animals were counted after the season", {"survey_timing": "after"})
+        raise QuestionError(str(refusal), question, [choice]) from None
     return _Draft(
         "counts",
         table,
@@ -226,6 +240,20 @@ def _draft_of_counts(table: Any) -> _Draft:
         harvested=series.harvest[-1] > 0,
         below=_rounded(np.nanmin(series.recorded) / 2),
     )
+
+
+def _growth_model(table: Any, settings: Mapping[str, Any]) -> Ricker:
+    model = Ricker(table, **settings)
+    require_possible_harvests(model)
+    return model
+
+
+def _suits_counts_after_harvest(table: Any, settings: Mapping[str, Any]) -> bool:
+    try:
+        _growth_model(table, {**settings, "survey_timing": "after"})
+    except InputError:
+        return False
+    return True
 
 
 def _draft_of_catches(table: Any) -> _Draft:
@@ -295,7 +323,7 @@ def _toml_key(key: str) -> str:
 
 def _as_beta(prior: Prior) -> dict[str, Any]:
     if prior.family != "beta":
-        raise InputError("Give survival as a number, an interval or a beta prior.")
+        raise InputError("Give survival or detection as a number, an interval or a beta prior.")
     size = sum(prior.parameters)
     mean = prior.parameters[0] / size
     sd = (mean * (1 - mean) / (size + 1)) ** 0.5

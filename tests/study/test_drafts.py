@@ -82,6 +82,7 @@ def described(model):
         ("surplus", "simulated_units.csv", "--unit simulated-2"),
         ("surplus", "simulated_territories.csv", ""),
         ("growth", "counts.csv", ""),
+        ("growth", "counts.csv", "--survey-timing after --detection 0.5"),
         ("reconstruct", "simulated_harvest.csv", "--remainder unaged"),
         ("reconstruct", "marten_harvest.csv", "--remainder older --aged-fraction 0.53"),
         ("reconstruct", "simulated_deer_ages.csv", "--survival 0.85"),

@@ -94,3 +94,18 @@ def test_nothing_is_written_unless_all_is_answered(init, typed, code, last_line)
 def test_a_script_is_never_asked(init):
     for ran in (init("1\n1\n", terminal=False), init("1\n1\n", "--json")):
         assert (ran.code, ran.err) == (2, "Error: Say --ignore other.\n")
+
+
+@pytest.mark.parametrize("error", ["", ",40"], ids=["exact", "with errors"])
+def test_counts_below_the_kill_are_asked_about(tmp_path, monkeypatch, command, error):
+    monkeypatch.chdir(tmp_path)
+    heading = "year,harvest,abundance" + (",abundance_se" if error else "")
+    rows = [f"{2010 + n},{540 + 9 * (n % 4)},{380 + 11 * (n % 5)}{error}" for n in range(12)]
+    Path("herd.csv").write_text("\n".join([heading, *rows]))
+    unasked = command("init", "herd.csv")
+    assert (unasked.code, "--survey-timing after" in unasked.err) == (2, True)
+    monkeypatch.setattr(sys, "stdin", Keyboard("1\n"))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert command("init", "herd.csv").code == 0
+    models = [stage.model for stage in bh.read_study("herd.toml").stages if stage.group == "fits"]
+    assert [model.survey_timing for model in models] == ["after", "after"]

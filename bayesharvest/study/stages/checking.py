@@ -45,7 +45,7 @@ class ComparisonStage(Stage):
         return Product(comparison.to_json(), files, lambda: comparison_section(comparison, titles))
 
 
-Comparing = ComparisonStage
+Comparing = ComparisonStage  # The name by which deciding.py imports it.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -58,7 +58,7 @@ class FitStage(Stage):
         return Product(fit.to_json(), files, fit=fit)
 
 
-Fitting = FitStage
+Fitting = FitStage  # The name by which deciding.py imports it.
 
 
 def model_classes() -> Iterator[type[Model]]:
