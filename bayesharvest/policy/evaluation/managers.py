@@ -34,19 +34,6 @@ class DataManager:
         self.surveyed: Readings = {}
         self.late: Readings = {}
 
-    # Former names, down to male_quota.
-    @property
-    def clerk(self) -> ProcedureState:
-        return self.procedure
-
-    @clerk.setter
-    def clerk(self, procedure: ProcedureState) -> None:
-        self.procedure = procedure
-
-    @property
-    def observer(self) -> ObservationModel:
-        return self.observation_model
-
     @property
     def male_quota(self) -> Value:
         return self.procedure.male_quota

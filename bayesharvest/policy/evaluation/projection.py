@@ -18,7 +18,6 @@ from bayesharvest.policy.operating.deviates import Deviates, yearly_deviates
 from bayesharvest.policy.operating.implementation import ImplementationModel
 from bayesharvest.policy.operating.observation import ObservationModel
 from bayesharvest.policy.operating.population import TruePopulation
-from bayesharvest.policy.operating.population import scaled as scaled  # Former name.
 from bayesharvest.policy.procedure.estimator import Estimator
 from bayesharvest.policy.procedure.procedure import SavedProcedureRule
 from bayesharvest.policy.procedure.state import ProcedureState

@@ -138,9 +138,6 @@ def experiment_for(
     )
 
 
-plan = experiment_for  # Former name.
-
-
 def run(experiment: Experiment, policies: Sequence[Policy], below: float | str) -> Outlook:
     """Simulate the policies, unless a model cannot serve one or the work is too large."""
     require_suited(experiment, policies)

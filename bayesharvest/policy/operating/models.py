@@ -90,8 +90,6 @@ class OperatingModel:
             if np.shape(value) == (self.dynamics.draws,) and (value != value[0]).any()
         }
 
-    known = uncertain_quantities  # Former name.
-
 
 def operating_models(models: Models, weights: Mapping[str, float] | None) -> list[OperatingModel]:
     """The models with weights that sum to one: as given, or else by stacking."""
@@ -109,9 +107,6 @@ def operating_models(models: Models, weights: Mapping[str, float] | None) -> lis
     return [
         OperatingModel(name, by_name[name], shares[name], _fit(models[name])) for name in models
     ]
-
-
-candidates = operating_models  # Former name.
 
 
 def called(name: str, models: Sequence[OperatingModel]) -> str:

@@ -101,10 +101,6 @@ class Estimator:
     late: Sequence[str] = ()
     composition: SexComposition | None = None
 
-    @property
-    def scales(self) -> Sequence[IndexCalibration]:  # Former name.
-        return self.calibrations
-
     def sex_ratio_for(self, rule: Policy) -> IndexCalibration | None:
         """The surveyed sex ratio, if there is one and the control rule uses it."""
         if rule.reads_estimate and rule.split and self.composition:
