@@ -47,10 +47,24 @@ def agrees(name, values, expected):
     return close(values, expected, 0.05 if name == "se" else 1e-6)
 
 
+def same_fit(right, read):
+    """Readings that give the model the same series as the ``right`` one.
+
+    Effort is not fitted beside an index, and an index may be just the catch over the effort.
+    """
+    if right.get("indices"):
+        yield right | {"effort": read["effort"]}
+    if right.get("effort") and not right.get("indices") and len(read["indices"]) == 1:
+        rate = np.array(right["catch"], dtype=float) / np.array(right["effort"], dtype=float)
+        if close(relative(read["indices"][0]), relative(rate), 0.03):
+            yield right | {"indices": read["indices"]}
+
+
 def differences(table, expected):
     """What differs from the nearest of the right readings."""
     read = values_of(table) | {"years": table.years}
     readings = [expected | other for other in ({}, *expected.get("also", ()))]
+    readings += [same for right in readings for same in same_fit(right, read)]
     return min(
         (
             [name for name in read if not agrees(name, read[name], right.get(name))]

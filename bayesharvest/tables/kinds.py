@@ -19,6 +19,7 @@ from bayesharvest.tables.roles.age_columns import meaning_of
 from bayesharvest.tables.roles.count_columns import could_be_counts
 from bayesharvest.tables.roles.effort_columns import effort_rank
 from bayesharvest.tables.roles.kill import is_kill
+from bayesharvest.tables.roles.uncertainty import error_kind
 
 _VITAL = (
     "survival",
@@ -82,19 +83,23 @@ def guess_kind(source: Source, **options: Unpack[ReadOptions]) -> str:
     index |= bool({"index", "cpue"} & sheet.mapping.keys())
     # Beside yearly estimates of the population, the number of hunters is only a circumstance.
     yearly = any(2 * np.isfinite(sheet.glance(c)).sum() > len(c.cells) for c in populations)
-    if "effort" not in sheet.mapping and not effort_ranks & {0, 1} and yearly:
+    if "effort" not in sheet.mapping and 0 not in effort_ranks and yearly:
         effort = False
-    # "Moose" beside "Moose harvest" is a count, where nothing else follows abundance.
+    # "Moose", or a series with an error, is a count beside a kill where nothing else follows abundance.
     bare_species = any(c.words.has("species") and not c.words.besides("species") for c in free)
-    kills = [column for column in free if column.words.has("kill") and is_kill(column)]
-    counts |= bare_species and bool(kills) and not (effort or index)
+    kills = [
+        column for column in free if column.words.has("kill", "registered") and is_kill(column)
+    ]
+    with_error = any(error_kind(column) for column in free)
+    counts |= (bare_species or with_error) and bool(kills) and not (effort or index)
     aged = any(c.words.has("age") and not harmless(c) and not c.words.has("total") for c in free)
     if has("age") or aged or ages > 1 or (ages and grown and not (effort or counts or index)):
         return "harvest"
     parts = [c for c in free if c.is_numeric() and not harmless(c) and c.words.has(*names.PARTS)]
     whole = has("catch") or "harvest" in sheet.mapping
-    weighed = any(column.words.has("kilograms") and not harmless(column) for column in free)
-    whole |= bool(kills) or (weighed and not counts and (effort or index))
+    unexplained = any(column.is_numeric() and not harmless(column) for column in free)
+    has_series = bool(effort_ranks & {0, 1}) or index
+    whole |= bool(kills) or (unexplained and has_series and not counts)
     if not (whole or any(c.words.has("part") for c in parts) or (parts and (effort or index))):
         return "counts"
     if counts and not index and not effort:

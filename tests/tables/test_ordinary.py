@@ -258,3 +258,19 @@ def test_an_autumn_count_is_read_once_its_timing_is_given():
     choices = question_of(bh.read_counts, path).choices
     tables = [bh.read_counts(path, **choice.options) for choice in choices]
     assert [] in [agency.differences(table, AGENCY[name]) for table in tables]
+
+
+def test_days_with_a_point_for_thousands_are_not_taken_for_each_hunters(file):
+    rows = " / ".join(
+        f"{y};{c};820;{d / 1000:.3f}" for y, c, d in zip(YEARS, CATCH, DAYS, strict=True)
+    )
+    path = file(f"Year;Harvest;Hunters;Days hunted / {rows}")
+    likeliest = question_of(bh.read_catch, path).choices[0]
+    assert bh.read_catch(path, **likeliest.options).effort.tolist() == DAYS
+
+
+@pytest.mark.parametrize("header", ["Sturgeon gaffed", "Number gaffed", "Gaffings"])
+def test_a_harvest_under_an_unknown_word_is_never_dropped_from_counts(header):
+    table = frame(**{"Population": COUNTS, header: CATCH})
+    likeliest = question_of(bh.read_counts, table).choices[0]
+    assert bh.read_counts(table, **likeliest.options).columns["harvest"].tolist() == CATCH

@@ -31,6 +31,9 @@ _OLDER = (
 _NUMBER_WORDS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 _SPELT_AGE = re.compile(rf"\b(?:{'|'.join(_NUMBER_WORDS)})(?= years?\b| yrs?\b)")
 
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+_ROMAN_AGE = re.compile(rf"(?<=\bage )(?:{'|'.join(_ROMAN)})\b")
+
 
 class AgeClass(NamedTuple):
     """Ages from ``first`` to ``last``. A plus group has no ``last``; "adult" has neither."""
@@ -88,12 +91,13 @@ def parse_age(cell: str) -> AgeClass | str | None:
     """An age class, ``"unaged"`` or ``"total"``, or None. An age of 1.5 is the class 1."""
     words = key(cell)
     unaged = rf"(?:age )?(?:{pattern('unknown')}|na)(?: age)?|{pattern('unaged')}"
-    if is_missing(cell) or re.fullmatch(unaged, words):
+    if is_missing(cell) or (re.fullmatch(unaged, words) and words != "age i"):
         return "unaged"
     text = re.sub(f"[{RAISED_LETTERS}]", "", cell.replace("½", ".5").replace(" 1/2", ".5"))
     text = fold(text).replace("_", " ").strip("*†‡")
     text = re.sub(r"-(?=years?\b|yrs?\b|olds?\b|group\b|ring)|(?<=\bage)-", " ", text)
     text = _SPELT_AGE.sub(lambda spelt: str(_NUMBER_WORDS.index(spelt[0]) + 1), text)
+    text = _ROMAN_AGE.sub(lambda roman: str(_ROMAN.index(roman[0]) + 1), text)
     if re.fullmatch(r"(?:\+|plus) ?(?:gp|grp|group)", text):
         return ADULT
     text = re.sub(r"^(?:age|x)\.|\.(?=plus)", " ", text)
@@ -102,7 +106,9 @@ def parse_age(cell: str) -> AgeClass | str | None:
     )
     spare = pattern("age", "class", "year", "kill", "species", "number")
     text = re.sub(
-        rf"(?<![a-z])(?:{spare}|aged|group|rings?|ringers?|wr|olds?|yo|[axy])(?![a-z])", " ", text
+        rf"(?<![a-z])(?:{spare}|aged|group|rings?|ringers?|wr|sw|olds?|yo|[axy])(?![a-z])",
+        " ",
+        text,
     )
     text = " ".join(re.sub(r"[()\[\]]", " ", text).split())
     text = re.sub(r"^\.5", "0.5", text.replace(" .5", ".5"))
@@ -113,7 +119,7 @@ def parse_age(cell: str) -> AgeClass | str | None:
         return AgeClass(years, None if match[2] or match[3] else years)
     if match := re.fullmatch(_AGE, text):
         return AgeClass(int(match[1]), int(match[1]))
-    if match := re.fullmatch(rf"{_AGE} ?(?:{_OLDER})|(?:>=|≥) ?{_AGE}", text):
+    if match := re.fullmatch(rf"{_AGE} ?(?:{_OLDER})|(?:>=|≥|ab|from|desde) ?{_AGE}", text):
         return AgeClass(int(match[1] or match[2]), None)
     if match := re.fullmatch(rf"(?:>|over) ?{_AGE}", text):
         return AgeClass(int(match[1]) + 1, None)

@@ -181,13 +181,15 @@ def _is_rate(header: str) -> bool:
     if not below or below[0].isdecimal():
         return False
     amount, effort = heading(above), heading(below[0])
-    if amount.has("hunters", "effort", "weather", "measurement") or effort.has("sexes", "classes"):
+    # "h" and "m" are units here, and no sexes.
+    of_a_class = any(len(word) > 1 for word in effort.words("sexes", "classes"))
+    if amount.has("hunters", "effort", "weather", "measurement") or of_a_class:
         return False
     if amount.has("index", "survey") or (
         amount.has("kill") and not effort.has("kill", "abundance")
     ):
         return True
-    animals = amount.has("kilograms", "number", "seen", "species") or amount.unknown()
+    animals = amount.has("kilograms", "number", "seen", "species", "groups") or amount.unknown()
     # "Drums per circuit" is a rate of some effort, but "Phosphorus (µg/l)" is none.
     strange_effort = "/" not in header and effort.besides("digits") == effort.unknown() != []
     return bool(animals) and (

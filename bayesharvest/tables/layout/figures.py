@@ -80,7 +80,9 @@ class Figures:
         try:
             decimal = self._decimal(column)
         except InputError:
-            decimal = "."
+            # Taken as thousands, 3.120 is not set aside as a rate before its mark is asked about.
+            pointed = [cell for cell in column.labels if "." in cell]
+            decimal = "," if pointed and all(map(is_ambiguous, pointed)) else "."
         del self.notes[notes:]
         values = np.array([parse_number(cell, decimal) for cell in column.cells], dtype=float)
         values[np.abs(values) > MAX_NUMBER] = np.nan

@@ -33,6 +33,7 @@ from bayesharvest.tables.roles.uncertainty import (
 from bayesharvest.tables.types import YearTable
 
 _AUTUMN = 9
+_SUMMER = (5, 6, 7, 8)
 _LAST_WINTER_MONTH = 4
 
 
@@ -131,11 +132,18 @@ def _is_after(sheet: Sheet, counts: Column) -> bool:
     words = counts.words
     if words.has("before") != words.has("after"):
         return words.has("after")
+    if words.amount("months") in _SUMMER and not any(
+        heading(t).has("after") for t in sheet.captions
+    ):
+        sheet.note(f"{quote(counts.header)} was taken as counted before its row's harvest.")
+        return False
     before, after = _timings(counts)
     said = [quote(word) for word in words.words("timing", "months")]
     said += [quote(text) for text in sheet.captions if heading(text).has("after")]
     if said:
-        raise sheet.ask(counts, f"{said[0]} leaves it open when this was counted.", [after, before])
+        likely_before = re.search(r"(?i)spring|breeding|fall|autumn|sep", counts.header)
+        choices = [before, after] if likely_before else [after, before]
+        raise sheet.ask(counts, f"{said[0]} leaves it open when this was counted.", choices)
     month = _month_of_winter_count(sheet)
     if month is None:
         return False

@@ -1,5 +1,7 @@
 """Every column that no role has claimed is set aside for a reason, or the reader asks."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from bayesharvest.errors import Choice, InputError
@@ -79,7 +81,7 @@ def harmless(column: Column) -> str | None:
                 meanings |= _UNLESS_QUALIFIED
             elif words.besides(*names.PARTS, "kilograms", "multiplier", "filler"):
                 meanings["hunters"] = _UNLESS_QUALIFIED["hunters"]
-        elif words.ends_in("duration", "permits"):
+        elif words.has("duration") or words.ends_in("permits"):
             meanings["hunters"] = _UNLESS_QUALIFIED["hunters"]
     elif words.has("natural") and not words.has("kill"):
         meanings["natural"] = "natural deaths"
@@ -217,8 +219,11 @@ def _refuse_units(sheet: Sheet, column: Column) -> None:
             )
 
 
-def account_for_captions(sheet: Sheet, role: str) -> None:
-    """Ask about a title or a footnote that gives a multiplier, but not for which columns."""
+def account_for_captions(sheet: Sheet, role: str, amounts: Collection[Column] = ()) -> None:
+    """Ask about a title or a footnote that gives a multiplier, but not for which columns.
+
+    Where a table has no numbers but its years and these ``amounts``, it can only be for them.
+    """
     if sheet.options.get("scale") or any(column.factor != 1 for column in sheet.claimed):
         return
     if any(column.words.factor != 1 for column in sheet.columns):
@@ -229,6 +234,16 @@ def account_for_captions(sheet: Sheet, role: str) -> None:
         marked = any(sign in text.lower() for sign in _MARKS_OF_A_MULTIPLIER)
         spelt = set(words.words("multiplier")) - {"k"}
         if words.factor != 1 and (marked or spelt or words.has("kilograms")):
+            others = [
+                c
+                for c in sheet.columns
+                if c not in amounts and c not in sheet.having("year", "age")
+            ]
+            if amounts and spelt and not any(column.is_numeric() for column in others):
+                for column in amounts:
+                    column.factor = words.factor
+                sheet.note(f"The numbers were multiplied by {words.factor:,.7g}: {quote(text)}.")
+                return
             raise question(
                 sheet.source,
                 f"{quote(text)} may give a multiplier, but not for which columns.",
@@ -269,7 +284,9 @@ def about_kill(
     as_series = _as_series(sheet, column, known) if series else []
     kill = np.nansum([sheet.glance(part) for part in known])
     smaller = sheet.is_whole(column) and np.nansum(sheet.glance(column)) < kill
-    if column.words.has("kill", "loss", *names.PARTS) or smaller or not known:
+    worded = column.words.has("kill", "loss", *names.PARTS) and not column.words.unknown()
+    has_series = not series or sheet.having("effort", "index")
+    if worded or (smaller and has_series) or not known:
         choices = [*as_part, *as_series]
     else:
         choices = [*as_series, *as_part]

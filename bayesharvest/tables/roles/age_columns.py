@@ -157,6 +157,11 @@ def meaning_of(header: str) -> tuple[str | None, AgeClass | str] | None:
     if meaning := _meaning(header):
         return meaning
     words = heading(header)
+    # The brackets of "Jeunes (moins d'un an)" only explain the class.
+    named_class, _, gloss = header.partition("(")
+    glossed = len(gloss.split()) > 2 and not re.search(r"\d|%", gloss)
+    if glossed and heading(named_class).has("classes") and not words.has("weight", "ratio"):
+        return _meaning(named_class.strip())
     if words.has("ratio", "statistic", "uncertainty", "plan", "loss", "log", "seen", "measurement"):
         return None
     spare = set(words.words("percent", "container", "species", "number", "filler")) - {"and"}
@@ -208,8 +213,8 @@ def _with_adults(sheet: Sheet, counted: Counted, mapped: Counted) -> Counted:
             continue
         named = all(classes[m].words.has("classes") for m in younger)
         if named and column.words.has("grown_male", "grown_female"):
-            _require_same_classes(sheet, classes, column, {m[1] for m in younger})
-            result[sex, ADULT] = result.pop(meaning)
+            adults = _class_of_adults(sheet, classes, column, {m[1] for m in younger})
+            result[sex, adults] = result.pop(meaning)
             sheet.note(f"Read the column {quote(column.header)} as adult {sex}s.")
         elif named or not of_its_sex[0][0]:
             raise sheet.ask(
@@ -223,18 +228,21 @@ def _with_adults(sheet: Sheet, counted: Counted, mapped: Counted) -> Counted:
     return result
 
 
-def _require_same_classes(
-    sheet: Sheet, classes: Counted, adults: Column, younger: set[Any]
-) -> None:
-    """Refuse a class that only one sex has: beside spikes, only "Cows" hold yearlings."""
+def _class_of_adults(sheet: Sheet, classes: Counted, adults: Column, younger: set[Any]) -> AgeClass:
+    """The ages of "Cows", which must be those of the adults of the other sex.
+
+    A class that only one sex has is refused: beside spikes, only "Cows" hold yearlings.
+    """
+    following = AgeClass(1 + max(age.last for age in younger), None)
     for (_, age), column in classes.items():
-        if age not in younger and age != ADULT:
+        if age not in younger and age not in (ADULT, following):
             raise sheet.question(
                 adults,
                 f"may hold animals of the age of {quote(column.header)}, which only one sex has. "
                 "Put both sexes in the same classes, as in --column male_adult=A+B, or together, "
                 "as in --column adult=A+B+C.",
             )
+    return following if any(age == following for _, age in classes) else ADULT
 
 
 def _account(sheet: Sheet, counted: Counted) -> None:

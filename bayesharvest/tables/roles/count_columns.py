@@ -74,7 +74,17 @@ def _only_series(sheet: Sheet) -> Column:
     """Claim the one column that could be the abundance, though its heading does not say so."""
     numeric = [column for column in sheet.free() if column.is_numeric() and not error_kind(column)]
     alive = [column for column in numeric if not column.words.has("kill", "part", "loss")]
-    others = ("effort", "hunters", "weather", "plan", "projection", "money", "time")
+    others: tuple[str, ...] = (
+        "effort",
+        "hunters",
+        "weather",
+        "plan",
+        "projection",
+        "money",
+        "time",
+    )
+    if len(alive) < len(numeric):
+        others += ("sampling",)
     left = [column for column in alive if not harmless(column)]
     left = left or [column for column in alive if not column.words.has(*others)]
     totals = [column for column in left if column.words.has("total")]

@@ -82,7 +82,9 @@ def last_resort_index(sheet: Sheet) -> dict[str, Index]:
         if not column.is_numeric() or error_kind(column) or _is_of_young(column):
             continue
         alive = words.has("biomass", "abundance", "seen") or words.has("method", "survey")
-        success = bool({"success", "succes"} & set(words.words("ratio")))
+        success = bool(
+            {"success", "succes", "density", "densite", "densidad"} & set(words.words("ratio"))
+        )
         if (alive or success) and not words.has("kill", "plan", "projection", "log", "weather"):
             measures.append(column)
     if len(measures) != 1:

@@ -37,6 +37,8 @@ def is_kill(column: Column) -> bool:
         return False
     if words.has("kill"):
         return True
+    if words.has("groups"):
+        return False
     # "Total visitors" and "Buck rubs" are no kills, but a weight of anything is one.
     understood = not words.unknown() or words.has("kilograms")
     return words.has("total", "registered", *names.PARTS) and understood
@@ -116,13 +118,11 @@ def _require_no_kill(sheet: Sheet, role: str, unknown: list[Column], counts: boo
     """Ask, where no column is headed as a kill but one may be."""
     if counts:
         for column in unknown:
+            # To miss a harvest is to fit the wrong population, so any unknown word is asked about.
             words = column.words
             young = words.has("young", "juvenile") and len(unknown) == 1
-            if (
-                young
-                or words.has("number", "estimate", "groups")
-                or describes_something_else(column)
-            ):
+            alive = young or words.has("number", "estimate")
+            if words.has("groups") or (alive and not words.unknown()) or _outnumbers(sheet, column):
                 sheet.claim(column, ASIDE, "its heading says nothing of a harvest")
         unknown = [column for column in unknown if column not in sheet.claimed]
     if unknown and (counts or len(unknown) > 1):
@@ -136,6 +136,13 @@ def _require_no_kill(sheet: Sheet, role: str, unknown: list[Column], counts: boo
             raise sheet.ask(column, doubt, choices, "Otherwise add a column of that number.")
 
 
+def _outnumbers(sheet: Sheet, column: Column) -> bool:
+    """Whether a column with no word of a kill is always over twice the count of the population."""
+    counts = sheet.having("abundance", "abundance_before", "abundance_after")
+    population = np.nansum([sheet.glance(part) * part.factor for part in counts], axis=0)
+    return describes_something_else(column) and bool((sheet.glance(column) > 2 * population).all())
+
+
 def _is_whole_kill(column: Column) -> bool:
     """Whether a heading such as "Harvest" or "Total catch" names a kill, and not some of one."""
     return column.words.has("kill", "total") and not column.words.has(*_NARROWING, "in_year")
@@ -147,7 +154,7 @@ def _beside_whole_kill(
     """Set aside what cannot add to a whole kill, and give the columns that are still in doubt."""
     for column in unknown:
         words = column.words
-        if words.has("kill", "discarded"):
+        if words.has("kill", "discarded") or (not counts and _is_finer(sheet, column, kill)):
             continue
         alive = (
             counts
@@ -155,6 +162,10 @@ def _beside_whole_kill(
             and words.has("number", "estimate", "total", "sexes", "classes", "species", "groups")
         )
         of_a_class = words.has("sexes", "classes", "residency") and not words.has("loss")
+        # "Hair snares" and "Spring floods" only borrow a word for a part of a kill.
+        of_a_class |= (
+            words.has("gear", "in_year") and bool(words.unknown()) and not words.has("kilograms")
+        )
         # Any lone word beside "Landings" may be the discards.
         lone_word = kill.words.has("landed") and len(words.terms) == 1
         other_subject = describes_something_else(column) and not lone_word
@@ -262,7 +273,7 @@ def _total(sheet: Sheet, known: list[Column], unknown: list[Column]) -> Column |
     # A total a little above its classes holds animals of unknown class too.
     by_class = len(others) > 1 and all(column.words.has("sexes", "classes") for column in others)
     above = not (np.nansum([values[c] for c in others], axis=0) > values[total]).any()
-    subsets = [column for column in others if _is_subset(column, total)]
+    subsets = [c for c in others if _is_subset(c, total) and not _is_finer(sheet, c, total)]
     if not (parts or subsets or (named and (total.words.has("kill") or (by_class and above)))):
         return None
     gap = np.abs(np.nansum([values[column] for column in parts], axis=0) - values[total])
@@ -287,6 +298,11 @@ def _total(sheet: Sheet, known: list[Column], unknown: list[Column]) -> Column |
         elif within and final and not_a_part:
             sheet.claim(column, ASIDE, f"{quote(total.header)} is the whole kill")
     return total
+
+
+def _is_finer(sheet: Sheet, column: Column, kill: Column) -> bool:
+    """Whether a gear's column has fractions that the kill lacks, as a survey's index would."""
+    return column.words.has("gear") and sheet.is_whole(kill) and not sheet.is_whole(column)
 
 
 def _is_subset(column: Column, total: Column) -> bool:

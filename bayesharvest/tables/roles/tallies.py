@@ -59,8 +59,8 @@ def read_tallies(sheet: Sheet) -> tuple[list[Tabulation], bool]:
     """The counts, and whether they were made from one row for each animal."""
     year, sex, age = sheet.need("year"), sheet.find("sex"), _age_column(sheet)
     counted = age_columns(sheet) if age is None else _count_columns(sheet)
-    account_for_captions(sheet, "harvest")
     _refuse_other_subject(sheet)
+    account_for_captions(sheet, "harvest", [c for c in counted.values() if not c.parts])
     filled = _filled(sheet, year, fill_down(year.cells)) if counted and (sex or age) else year
     years = read_years(sheet, filled, hunt=True).tolist()
     sexes = ["both"] * len(years) if sex is None else _sexes(sheet, sex, bool(counted))
