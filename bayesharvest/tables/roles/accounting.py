@@ -108,7 +108,7 @@ def describes_something_else(column: Column) -> bool:
         return False
     if len(main) == 1:
         return not main[0].kinds and main[0].text.endswith(("s", "ed")) and words.factor == 1
-    return len(main) > 1 and bool(words.besides("species", "number", *minor))
+    return bool(words.besides("species", "number", *minor))
 
 
 def unexplained_numbers(sheet: Sheet, *, animals: bool = False) -> list[Column]:
