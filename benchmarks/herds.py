@@ -46,22 +46,22 @@ def trial(task):
     model.fit(draws=10, tune=20, chains=2, retry=False)
     began = time.process_time()
     fit = model.fit()
-    found = {"converged": fit.converged, "seconds": time.process_time() - began}
+    outcome = {"converged": fit.converged, "seconds": time.process_time() - began}
     for name, value in truth.items():
         limits = np.quantile(fit.draws(name), [0.05, 0.95], axis=0, method="inverted_cdf")
         inside = (limits[0] <= value) & (value <= limits[1])
-        found[name] = float(inside.mean())
+        outcome[name] = float(inside.mean())
         if np.ndim(value):
-            found[f"{name}, last year"] = float(inside[-1])
-    return found
+            outcome[f"{name}, last year"] = float(inside[-1])
+    return outcome
 
 
 def summary(row, results):
     names = [name for name in results[0] if name not in ("converged", "seconds")]
     shares = {name: np.array([result[name] for result in results]) for name in names}
     covered = "; ".join(
-        f"{name} {100 * v.mean():.0f} ± {100 * v.std() / np.sqrt(len(v)):.0f}%"
-        for name, v in shares.items()
+        f"{name} {100 * share.mean():.0f} ± {100 * share.std() / np.sqrt(len(share)):.0f}%"
+        for name, share in shares.items()
     )
     converged, seconds = ([result[key] for result in results] for key in ("converged", "seconds"))
     times = f"{np.median(seconds):.0f} s ({max(seconds):.0f})"

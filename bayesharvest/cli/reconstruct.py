@@ -6,11 +6,13 @@ from typing import Any
 
 from bayesharvest.cli import shared
 from bayesharvest.cohort import CohortModel
+from bayesharvest.cohort.assumptions import DOWNING_STARTS
 from bayesharvest.cohort.bags import SCHEMES
 from bayesharvest.cohort.recruitment import KINDS
 from bayesharvest.errors import InputError, require_number
 from bayesharvest.inference import Fit, Prior
 from bayesharvest.inference.curves import CURVES
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables import read_auxiliary, read_covariates, read_harvest
 from bayesharvest.tables.readers.yearly import with_auxiliary
 from bayesharvest.wording import interval
@@ -69,6 +71,12 @@ def configure(parser: ArgumentParser) -> None:
         metavar="AGE",
         help="point method: Downing's minimum population, with this age and older as one class",
     )
+    parser.add_argument(
+        "--downing-start",
+        choices=DOWNING_STARTS,
+        default=CohortModel.downing_start,
+        help="start it from the mean kill of the last three years (default), or the last kill",
+    )
     _add_herd_options(parser)
     shared.add_fitting_options(parser)
 
@@ -107,15 +115,15 @@ def _add_herd_options(parser: ArgumentParser) -> None:
 
 
 def _timing(text: str) -> str | dict[str, str]:
+    """``--survey-timing`` as one timing, or as one for each survey."""
     if "=" not in text:
         return text
-    return {
-        name.strip(): when.strip() for name, _, when in (p.partition("=") for p in text.split(","))
-    }
+    pairs = (pair.partition("=") for pair in text.split(","))
+    return {survey.strip(): when.strip() for survey, _, when in pairs}
 
 
 def run(arguments: Namespace) -> shared.Answer:
-    survival, notes = given_survival(arguments)
+    survival, warnings = given_survival(arguments)
     reading: Any = shared.reading_options(arguments)
     options, beside = with_auxiliary(reading, arguments.file, arguments.auxiliary)
     harvest = read_harvest(
@@ -135,6 +143,7 @@ def run(arguments: Namespace) -> shared.Answer:
         older=arguments.older,
         oldest_age=arguments.oldest_age,
         downing=arguments.downing,
+        downing_start=arguments.downing_start,
         recruitment=arguments.recruitment,
         curve=arguments.curve,
         density_dependent=arguments.density_dependent,
@@ -149,37 +158,39 @@ def run(arguments: Namespace) -> shared.Answer:
     )
     fit = shared.run_fit(model, arguments)
     answer = shared.fit_answer(fit, _by_year(fit))
-    return replace(answer, warnings=[*answer.warnings, *notes])
+    return replace(answer, warnings=[*answer.warnings, *warnings])
 
 
-def given_survival(arguments: Namespace) -> tuple[Prior | None, list[str]]:
-    """The prior that the options state, and a note if its SD was not given."""
+def given_survival(arguments: Namespace) -> tuple[Prior | None, list[Message]]:
+    """The prior that the options state, and a warning if its SD was not given."""
     mean, sd = arguments.survival, arguments.survival_sd
-    notes: list[str] = []
+    warnings: list[Message] = []
     if mean is None:
         if sd is not None:
             raise InputError("--survival-sd needs --survival.")
-        return None, notes
+        return None, warnings
     require_number("--survival", mean, above=0, at_most=1)
     if sd is None:
         sd = min(_USUAL_SD, mean / 2, (1 - mean) / 2)
         if sd and getattr(arguments, "method", "bayes") == "bayes":
-            notes.append(f"No --survival-sd was given, so the prior on survival has SD {sd:.2g}.")
+            text = f"No --survival-sd was given, so the prior on survival has SD {sd:.2g}."
+            warnings.append(warning("survival-sd-assumed", text))
     if require_number("--survival-sd", sd, at_least=0) == 0:
-        return Prior.fixed(mean), notes
+        return Prior.fixed(mean), warnings
     if mean == 1:
         raise InputError("A survival of 1 leaves no room for doubt: leave out --survival-sd.")
-    return Prior.beta(mean, sd), notes
+    return Prior.beta(mean, sd), warnings
 
 
 def _by_year(fit: Fit) -> str:
+    """The main estimates as a text table, with a row for each year."""
     shown = {"abundance": "Abundance", "harvest_rate": "Harvest rate"}
     if "males_per_female" in fit and fit.model.downing is None:
         shown["males_per_female"] = "Males per female"
     columns = [["Year", *map(str, fit["abundance"].index)]]
     for name, heading in shown.items():
         values = fit[name].stacked().T
-        columns.append([heading, *(interval(*v, share=name == "harvest_rate") for v in values)])
+        columns.append([heading, *(interval(*row, share=name == "harvest_rate") for row in values)])
     widths = [max(map(len, column)) for column in columns]
     rows = zip(*columns, strict=True)
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

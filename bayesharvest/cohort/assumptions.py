@@ -11,21 +11,20 @@ from bayesharvest.cohort.auxiliary import require_usable
 from bayesharvest.cohort.bags import SCHEMES, Bags, bags_of, usual_scheme
 from bayesharvest.cohort.data import AgedHarvest, never_harvested
 from bayesharvest.cohort.derived import LABELS
-from bayesharvest.cohort.observations import SURVEY
 from bayesharvest.cohort.recruitment import KINDS
-from bayesharvest.cohort.surveys import MINIMUM
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
 from bayesharvest.inference import Model, Prior
 from bayesharvest.inference.curves import CURVES
 from bayesharvest.maths import Array
 from bayesharvest.tables import HarvestTable, YearTable
-from bayesharvest.tables.seasons import ANTLERS, redated, survey_of
+from bayesharvest.tables.seasons import BAGS, MINIMUM, REPORTING_COLUMNS, redated, survey_of
 
 _MAY_BE_ZERO = (
     *("harvest_sd", "harvest_drift", "harvest_sex_sd", "sex_ratio_sd", "mortality_sd"),
     *("growth", "density", "effect_per_sd"),
 )
 TIMINGS = ("before", "after", "january")
+DOWNING_STARTS = ("mean", "last")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +53,13 @@ class Assumptions(Model):
     survey_timing: str | Mapping[str, str] = "before"
     detection: Any = None
     parents: str = "females"
+    downing_start: str = "mean"
 
     family: ClassVar[str] = "cohort"
     trajectory: ClassVar[str | None] = "abundance"
     shares: ClassVar[tuple[str, ...]] = (
-        *(f"typical_harvest_rate{end}" for end in ("", "_male", "_female")),
-        *(f"typical_harvest_rate_{bag}" for bag in ANTLERS),
+        "typical_harvest_rate",
+        *(f"typical_harvest_rate_{bag}" for bag in BAGS),
         "male_share",
     )
 
@@ -78,26 +78,8 @@ class Assumptions(Model):
         if self.detection is not None and self.partial is None:
             raise InputError("detection needs an auxiliary column minimum_count or abundance.")
         require_whole("young_ages", self.young_ages, at_least=0)
-        if self.older is not None:
-            require_choice("treatment of older ages", self.older, ("spread", "plus"))
-        if self.oldest_age is not None:
-            require_whole("oldest_age", self.oldest_age, at_least=harvest.ages[-1], at_most=200)
-        if self.downing is not None:
-            span = {
-                "at_least": harvest.ages[0] + 1,
-                "at_most": min(self.harvest.oldest or harvest.ages[-1:]),
-            }
-            require_whole("The age that Downing's method pools from", self.downing, **span)
-            if self.older or self.oldest_age or self.recruitment != "free":
-                raise InputError("Downing's method takes no 'older', 'oldest_age' or recruitment.")
-        if (self.older or self.oldest_age) and not harvest.plus_group:
-            raise InputError(
-                f"{self.harvest.source} has no plus group and no older remainder, so there are "
-                "no older animals for 'older' or 'oldest_age' to place."
-            )
-        if self.oldest_age and self.older == "plus":
-            raise InputError("A plus group has no oldest age: give 'oldest_age' with 'spread'.")
-        surveyed = self.auxiliary and SURVEY[0] in self.auxiliary.columns
+        self._require_point_options(harvest)
+        surveyed = self.auxiliary and REPORTING_COLUMNS[0] in self.auxiliary.columns
         if surveyed and self.reporting == Prior.fixed(1):
             raise InputError("A reporting rate fixed at 1 leaves nothing for the survey to say.")
         for name, prior in self.spec().priors.items():
@@ -105,27 +87,56 @@ class Assumptions(Model):
                 below = 1 if name in self.shares else None
                 require_number(name, prior.parameters[0], above=0, below=below)
 
-    def _stated(self, harvest: AgedHarvest) -> dict[str, Any]:
-        """The fields that hold priors or lists, checked and in one form."""
-        priors, at_age = dict(self.priors), dict(_mapping("survival_at_age", self.survival_at_age))
-        # These have fields of their own, but a user may reasonably list them with the others.
+    def _require_point_options(self, harvest: AgedHarvest) -> None:
+        if self.older is not None:
+            require_choice("treatment of older ages", self.older, ("spread", "plus"))
+        if self.oldest_age is not None:
+            require_whole("oldest_age", self.oldest_age, at_least=harvest.ages[-1], at_most=200)
+        require_choice("start of Downing's method", self.downing_start, DOWNING_STARTS)
+        if self.downing is not None:
+            require_whole(
+                "The age that Downing's method pools from",
+                self.downing,
+                at_least=harvest.ages[0] + 1,
+                at_most=min(self.harvest.oldest) if self.harvest.oldest else harvest.ages[-1],
+            )
+            if self.older or self.oldest_age or self.recruitment != "free":
+                raise InputError("Downing's method takes no 'older', 'oldest_age' or recruitment.")
+        elif self.downing_start != "mean":
+            raise InputError("downing_start needs downing, the age from which classes are pooled.")
+        if (self.older or self.oldest_age) and not harvest.plus_group:
+            raise InputError(
+                f"{self.harvest.source} has no plus group and no older remainder, so there are "
+                "no older animals for 'older' or 'oldest_age' to place."
+            )
+        if self.oldest_age and self.older == "plus":
+            raise InputError("A plus group has no oldest age: give 'oldest_age' with 'spread'.")
+
+    def _stated_survival(self, harvest: AgedHarvest, priors: dict[str, Any]) -> Any:
+        """The prior on survival, or one for each sex. Any in ``priors`` is taken out of it."""
         survival = priors.pop("mean_survival", priors.pop("survival", self.survival))
-        for name in [name for name in priors if name.startswith("survival_age_")]:
-            at_age[name.removeprefix("survival_age_")] = priors.pop(name)
         by_sex = {
-            s: priors.pop(f"survival_{s}") for s in harvest.sexes if f"survival_{s}" in priors
+            sex: priors.pop(f"survival_{sex}")
+            for sex in harvest.sexes
+            if f"survival_{sex}" in priors
         }
         if isinstance(survival, Mapping) and "family" not in survival:
             by_sex = {**survival, **by_sex}
-        if by_sex:
-            if set(by_sex) != {"male", "female"} or len(harvest.sexes) != 2:
-                raise InputError(
-                    "Survival by sex needs exactly 'male' and 'female', and a table of both "
-                    "sexes. A prior given as a table needs a 'family'."
-                )
-            survival = {sex: _share(f"Survival of {sex}s", by_sex[sex]) for sex in harvest.sexes}
-        elif survival is not None:
-            survival = _share("Survival", survival)
+        if not by_sex:
+            return None if survival is None else _share("Survival", survival)
+        if set(by_sex) != {"male", "female"} or len(harvest.sexes) != 2:
+            raise InputError(
+                "Survival by sex needs exactly 'male' and 'female', and a table of both "
+                "sexes. A prior given as a table needs a 'family'."
+            )
+        return {sex: _share(f"Survival of {sex}s", by_sex[sex]) for sex in harvest.sexes}
+
+    def _stated(self, harvest: AgedHarvest) -> dict[str, Any]:
+        """The fields that hold priors or lists, checked and in one form."""
+        # Several priors have fields of their own, but a user may list them with the others.
+        priors = dict(self.priors)
+        at_age = _by_age("survival", self.survival_at_age, priors)
+        survival = self._stated_survival(harvest, priors)
         for age in at_age:
             require_choice("age in survival_at_age", str(age), map(str, harvest.ages))
         kinds = [self.survival_by] if isinstance(self.survival_by, str) else self.survival_by
@@ -136,23 +147,22 @@ class Assumptions(Model):
         reporting = priors.pop("reporting", self.reporting)
         wounding = priors.pop("wounding", self.wounding)
         detection = priors.pop("detection", self.detection)
-        bearing = dict(_mapping("fecundity_at_age", self.fecundity_at_age))
-        for name in [name for name in priors if name.startswith("fecundity_age_")]:
-            bearing[name.removeprefix("fecundity_age_")] = priors.pop(name)
-        for age in bearing:
-            # The plus group holds mothers of many ages, and is the prime that others are shares of.
-            younger = [str(own + 1) for own in harvest.ages[:-1]]
-            require_choice("age in fecundity_at_age", str(age), younger)
-        changes = np.ravel(self.regulation_changes).tolist()
+        fecundity = _by_age("fecundity", self.fecundity_at_age, priors)
+        # The plus group holds mothers of many ages, and is the prime that others are shares of.
+        ages_at_birth = [str(age + 1) for age in harvest.ages[:-1]]
+        for age in fecundity:
+            require_choice("age in fecundity_at_age", str(age), ages_at_birth)
         within = {"at_least": int(harvest.years[1]), "at_most": int(harvest.years[-1])}
+        changes = {
+            require_whole("The year of a new regulation", year, **within)
+            for year in np.ravel(self.regulation_changes).tolist()
+        }
         return {
             "detection": None if detection is None else _share("Detection", detection),
-            "fecundity_at_age": {int(age): _relative(age, given) for age, given in bearing.items()},
-            "regulation_changes": tuple(
-                sorted(
-                    {require_whole("The year of a new regulation", y, **within) for y in changes}
-                )
-            ),
+            "fecundity_at_age": {
+                int(age): _relative_fecundity(age, given) for age, given in fecundity.items()
+            },
+            "regulation_changes": tuple(sorted(changes)),
             "survival": survival,
             "survival_at_age": {
                 int(age): _share(f"Survival at age {age}", given) for age, given in at_age.items()
@@ -184,9 +194,9 @@ class Assumptions(Model):
             raise InputError(f"{table.source}: rates by antlers need a class of age 0 alone.")
         if self.scheme != "antlers" and not table.young_sexed:
             raise InputError(f"{table.source}: the young are not sexed, so rates go by antlers.")
-        for sex in np.flatnonzero(~harvest.total.any(axis=0)) if self.scheme == "sex" else ():
+        if self.scheme == "sex" and harvest.unharvested_sex:
             remedy = "Leave out harvest_by, and it is inferred from the other sex."
-            raise InputError(f"{never_harvested(table.source, harvest.sexes[sex])} {remedy}")
+            raise InputError(f"{never_harvested(table.source, harvest.unharvested_sex)} {remedy}")
         if self.scheme == "antlers" and not harvest.counted.all():
             raise InputError(
                 f"{table.source}: a count is blank and its year has no total, so the bags' totals "
@@ -222,6 +232,7 @@ class Assumptions(Model):
 
     @cached_property
     def bags(self) -> Bags:
+        """The harvest and its aged sample, by bag."""
         return bags_of(self.harvest, self.aged, self.scheme, self.auxiliary)
 
     @property
@@ -239,7 +250,8 @@ class Assumptions(Model):
     @cached_property
     def timings(self) -> dict[str, str]:
         """When each survey of the auxiliary table is made."""
-        columns, given = self.auxiliary.columns if self.auxiliary else (), self.survey_timing
+        columns = self.auxiliary.columns if self.auxiliary else ()
+        given = self.survey_timing
         made = list(dict.fromkeys(filter(None, map(survey_of, columns))))
         if not made and given != "before":
             raise InputError("survey_timing needs an auxiliary table with a count or a herd ratio.")
@@ -263,7 +275,7 @@ class Assumptions(Model):
 
     @cached_property
     def beside(self) -> dict[str, Array]:
-        """Its columns over the harvest's years."""
+        """The auxiliary columns over the harvest's years."""
         table = self.surveys
         return {name: table.at(name, self.aged.years) for name in table.columns} if table else {}
 
@@ -277,8 +289,9 @@ class Assumptions(Model):
     def covariate_scores(self) -> dict[str, Array]:
         """Each covariate over the harvest's years, in SDs from the mean of its whole record."""
         table, years, scores = self.covariates, self.aged.years, {}
-        for name, record in table.columns.items() if table else ():
-            assert table is not None
+        if not table:
+            return {}
+        for name, record in table.columns.items():
             values = table.at(name, years)
             if len(set(values[1:][np.isfinite(values[1:])])) < 2:
                 raise InputError(
@@ -292,17 +305,23 @@ class Assumptions(Model):
     def title(self) -> str:
         if self.downing is not None:
             return "Downing reconstruction"
-        how = {"density": f"{self.curve.title()} growth", "females": "recruits from females"}
-        parts = [how.get(self.recruitment), "density" * self.density_dependent]
-        words = " and ".join(
-            filter(None, [*parts, *(self.covariates.columns if self.covariates else ())])
-        )
-        return "Cohort reconstruction" + f" with {words}" * bool(words)
+        features = []
+        if self.recruitment == "density":
+            features.append(f"{self.curve.title()} growth")
+        elif self.recruitment == "females":
+            features.append("recruits from females")
+        if self.density_dependent:
+            features.append("density")
+        if self.covariates:
+            features.extend(self.covariates.columns)
+        if not features:
+            return "Cohort reconstruction"
+        return f"Cohort reconstruction with {' and '.join(features)}"
 
     @property
     def headlines(self) -> tuple[str, ...]:
-        own = {"density": ("harvest_rate_msy",), "females": ("fecundity",)}
-        return (*super().headlines, *own.get(self.recruitment, ()))
+        by_recruitment = {"density": ("harvest_rate_msy",), "females": ("fecundity",)}
+        return (*super().headlines, *by_recruitment.get(self.recruitment, ()))
 
     def reported(self) -> dict[str, str]:
         labels = dict(LABELS)
@@ -317,12 +336,12 @@ class Assumptions(Model):
                     "K": "Carrying capacity",
                     "escapement_msy": "Escapement at MSY",
                 }
+        varying = "growth" if self.recruitment == "density" else "fecundity"
         return labels | {
             "males_per_female": "Males for each female, past the first age",
             "young_per_female": "Young for each female past the first age",
             "fecundity": "Recruits for each female in her prime",
-            "sigma": "Yearly log SD of "
-            + ("growth" if self.recruitment == "density" else "fecundity"),
+            "sigma": f"Yearly log SD of {varying}",
             "effect": "Effect of one unit of each covariate",
             "detection": "Share of the animals that is counted",
             "reporting_rate": "Reporting rate",
@@ -333,19 +352,21 @@ class Assumptions(Model):
         }
 
 
-def _mapping(what: str, given: Any) -> Mapping[Any, Any]:
+def _by_age(rate: str, given: Any, priors: dict[str, Any]) -> dict[Any, Any]:
+    """The field ``RATE_at_age``, joined by any ``RATE_age_N``, which is taken out of ``priors``."""
     if not isinstance(given, Mapping):
-        raise InputError(f"{what} must map each age to its value, such as {{0: 0.6}}.")
-    return given
+        raise InputError(f"{rate}_at_age must map each age to its value, such as {{0: 0.6}}.")
+    by_age, prefix = dict(given), f"{rate}_age_"
+    for name in list(priors):
+        if name.startswith(prefix):
+            by_age[name.removeprefix(prefix)] = priors.pop(name)
+    return by_age
 
 
-def _relative(age: Any, given: Any) -> Prior:
+def _relative_fecundity(age: Any, given: Any) -> Prior:
     """A prior within [0, 1]."""
-    what, prior = (
-        f"Fecundity at age {age}, as a share of that in the prime,",
-        Prior.parse(given, share=True),
-    )
-    return prior.require_within(what, 0, 1)
+    what = f"Fecundity at age {age}, as a share of that in the prime,"
+    return Prior.parse(given, share=True).require_within(what, 0, 1)
 
 
 def _share(what: str, given: Any, *, loss: bool = False) -> Prior:

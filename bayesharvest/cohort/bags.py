@@ -12,8 +12,9 @@ from bayesharvest.tables import HarvestTable, YearTable
 from bayesharvest.tables.seasons import ANTLERS
 
 SCHEMES = ("sex", "age_and_sex", "antlers")
-# Males must be this many times as prominent in the second class as in the first, and surely so.
-_ANTLER_ODDS, _SURELY = 1.3, 3.5
+# A harvest looks antlered if males are this many times as prominent in the second class as in the
+# first, and if the log of that ratio is this many standard errors above 0.
+_ANTLER_ODDS_RATIO, _ANTLER_Z = 1.3, 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,9 @@ class Bags:
     @property
     def exists(self) -> Array:
         """Whether each (bag, class) holds any age."""
-        found = np.zeros(self.sample.shape[1:], dtype=bool)
-        found[self.bag_of, self.class_of] = True
-        return found
+        occupied = np.zeros(self.sample.shape[1:], dtype=bool)
+        occupied[self.bag_of, self.class_of] = True
+        return occupied
 
 
 def usual_scheme(table: HarvestTable, harvest: AgedHarvest, auxiliary: YearTable | None) -> str:
@@ -49,10 +50,14 @@ def usual_scheme(table: HarvestTable, harvest: AgedHarvest, auxiliary: YearTable
     aged = np.nansum(harvest.sample, axis=0)[:, :2]
     (young_males, males), (young_females, females) = aged + 0.5
     # Rates that differ by sex alone cannot favour males more at the second age than at the first.
-    odds = np.log(males / females * young_females / young_males)
-    spared = odds > max(np.log(_ANTLER_ODDS), _SURELY * np.sqrt((1 / (aged + 0.5)).sum()))
+    log_odds_ratio = np.log(males / females * young_females / young_males)
+    standard_error = np.sqrt((1 / (aged + 0.5)).sum())
+    young_males_spared = log_odds_ratio > max(
+        np.log(_ANTLER_ODDS_RATIO), _ANTLER_Z * standard_error
+    )
     hunted = harvest.total.sum(axis=0) > 0
-    if harvest.has_young and (spared or (hunted[0] and not aged[:, 0].any())):
+    young_never_taken = hunted[0] and not aged[:, 0].any()
+    if harvest.has_young and (young_males_spared or young_never_taken):
         # A blank count with no total leaves the bags' totals unknown.
         return "antlers" if harvest.counted.all() else "age_and_sex"
     by_sex = {"effort_male", "effort_female"} & columns.keys()
@@ -62,6 +67,7 @@ def usual_scheme(table: HarvestTable, harvest: AgedHarvest, auxiliary: YearTable
 def bags_of(
     table: HarvestTable, harvest: AgedHarvest, scheme: str, auxiliary: YearTable | None
 ) -> Bags:
+    """Sort the aged animals and the totals into the bags of one of ``SCHEMES``."""
     ages, sexes = len(harvest.ages), len(harvest.sexes)
     firsts = np.array(harvest.ages)[harvest.membership.argmax(axis=0)]
     oldest = np.searchsorted(firsts, table.oldest or [firsts[-1]] * sexes)
@@ -69,23 +75,32 @@ def bags_of(
     sex_of = np.tile(np.arange(sexes), (ages, 1))
     names: tuple[str, ...]
     if table.shared_total:
-        names, bag_of = ("both",), 0 * sex_of
+        names, bag_of = ("both",), np.zeros_like(sex_of)
     elif scheme == "antlers":
         names, bag_of = ANTLERS, 1 - mask("older_male", ages, 2).astype(int)
     else:
-        total = _stated(harvest.sexes, harvest, harvest.total, harvest.sample, auxiliary)
+        total = _stated_totals(harvest.sexes, harvest, harvest.total, harvest.sample, auxiliary)
         return Bags(harvest.sexes, "sex", harvest.labels, sex_of, class_of, harvest.sample, total)
 
-    def label(at: int, sex: int) -> str:
-        words = f"{firsts[at]}+" if at == oldest[sex] < len(firsts) - 1 else harvest.labels[at]
-        return f"{words} {harvest.sexes[sex]}" if at or table.young_sexed else words
+    def label(age_class: int, sex: int) -> str:
+        words = harvest.labels[age_class]
+        if age_class == oldest[sex] and age_class < len(firsts) - 1:
+            # This sex's plus group begins before the other's.
+            words = f"{firsts[age_class]}+"
+        if age_class == 0 and not table.young_sexed:
+            return words
+        return f"{words} {harvest.sexes[sex]}"
 
-    cells = {(at, sex): label(at, sex) for sex in range(2) for at in range(oldest[sex] + 1)}
+    cells = {
+        (age_class, sex): label(age_class, sex)
+        for sex in range(2)
+        for age_class in range(oldest[sex] + 1)
+    }
     labels = list(dict.fromkeys(cells.values()))
     aged = np.nansum(harvest.sample, axis=-1, keepdims=True)
     pooled = np.nansum(harvest.sample, axis=0) + 1e-12
-    whole = np.isfinite(harvest.sample).all(axis=-1, keepdims=True) & (aged > 0)
-    shares = np.where(whole, harvest.sample, pooled)
+    complete = np.isfinite(harvest.sample).all(axis=-1, keepdims=True) & (aged > 0)
+    shares = np.where(complete, harvest.sample, pooled)
     raised = harvest.total[..., None] * shares / shares.sum(axis=-1, keepdims=True)
     counts = np.where(harvest.total[..., None] > 0, harvest.sample, 0.0)
     if not table.shared_total:
@@ -95,16 +110,19 @@ def bags_of(
         counts[:, 0, 0] *= np.where(ratio > 0, ratio, 1.0)
     sample = np.zeros((len(harvest.years), len(names), len(labels)))
     total = np.zeros(sample.shape[:2])
-    for (at, sex), words in cells.items():
-        bag = bag_of[firsts[at] - firsts[0], sex]
-        sample[:, bag, labels.index(words)] += counts[:, sex, at]
-        total[:, bag] += raised[:, sex, at]
-    placed = [[labels.index(cells[at, sex]) for sex, at in enumerate(row)] for row in class_of]
-    total = _stated(names, harvest, np.where(total < 1e-6, 0.0, total), sample, auxiliary)
+    for (age_class, sex), words in cells.items():
+        bag = bag_of[firsts[age_class] - firsts[0], sex]
+        sample[:, bag, labels.index(words)] += counts[:, sex, age_class]
+        total[:, bag] += raised[:, sex, age_class]
+    placed = [
+        [labels.index(cells[age_class, sex]) for sex, age_class in enumerate(row)]
+        for row in class_of
+    ]
+    total = _stated_totals(names, harvest, np.where(total < 1e-6, 0.0, total), sample, auxiliary)
     return Bags(names, "bag", labels, bag_of, np.array(placed), sample, total)
 
 
-def _stated(
+def _stated_totals(
     names: tuple[str, ...],
     harvest: AgedHarvest,
     total: Array,
@@ -113,12 +131,15 @@ def _stated(
 ) -> Array:
     """``total``, or a bag's own column of the auxiliary table."""
     total = total.copy()
-    for at, bag in enumerate(names):
-        if auxiliary is None or (name := f"harvest_{bag}") not in auxiliary.columns:
+    for index, bag in enumerate(names):
+        name = f"harvest_{bag}"
+        if auxiliary is None or name not in auxiliary.columns:
             continue
-        total[:, at] = auxiliary.at(name, harvest.years)
-        aged = np.nansum(sample[:, at], axis=-1)
-        for year in np.flatnonzero(~(total[:, at] >= aged - 0.5))[:1]:
+        total[:, index] = auxiliary.at(name, harvest.years)
+        aged = np.nansum(sample[:, index], axis=-1)
+        possible = total[:, index] >= aged - 0.5
+        if not possible.all():
+            year = np.flatnonzero(~possible)[0]
             raise InputError(
                 f"{auxiliary.source}, year {harvest.years[year]}, column '{name}': the total is "
                 f"blank, or less than the {aged[year]:.0f} animals aged. Every year needs one."

@@ -45,7 +45,9 @@ class AgedHarvest:
         ages = list(range(firsts[0], firsts[-1] + 1))
         membership = np.eye(len(firsts))[np.searchsorted(firsts, ages, side="right") - 1]
         in_total = np.isfinite(counts) | np.isfinite(total)[..., None]
-        for year, sex in np.argwhere(np.isnan(total) & unaged)[:1]:
+        unknown = np.isnan(total) & unaged
+        if unknown.any():
+            year, sex = np.argwhere(unknown)[0]
             raise InputError(
                 f"{table.source}: {place(table.years[year], table.sexes[sex])} has no total and "
                 "no animals aged. Every year's harvest must be known; give 0 for a closed season."
@@ -77,13 +79,23 @@ class AgedHarvest:
         by_age = self.membership @ (self.composition / self.membership.sum(axis=0))
         # The youngest are left out where possible, as they are seldom taken like adults.
         adults = by_age[1:] if len(by_age) > 3 else by_age
-        stepped = adults @ np.arange(len(adults))
-        return float(stepped / (stepped + (adults[:-1] if self.plus_group else adults).sum()))
+        years_lived = adults @ np.arange(len(adults))
+        return float(
+            years_lived / (years_lived + (adults[:-1] if self.plus_group else adults).sum())
+        )
 
     @property
     def has_young(self) -> bool:
         """Whether the first class is the young of the year, and no older animals."""
         return self.labels[0] == "0"
+
+    @property
+    def unharvested_sex(self) -> str | None:
+        """The sex of which no animal was ever taken, if there is one."""
+        for sex, totals in zip(self.sexes, self.total.T, strict=True):
+            if not totals.any():
+                return sex
+        return None
 
     def _require_enough(self, source: str) -> None:
         if len(self.years) < 3 or len(self.labels) < 2:
@@ -95,7 +107,8 @@ class AgedHarvest:
             raise InputError(
                 never_harvested(source, self.sexes[0] if len(self.sexes) < 2 else "both")
             )
-        if (seasons := int(self.total.any(axis=1).sum())) < 3:
+        seasons = int(self.total.any(axis=1).sum())
+        if seasons < 3:
             raise InputError(
                 f"{source}: a reconstruction needs at least 3 open seasons, and this has {seasons}."
             )
@@ -104,6 +117,7 @@ class AgedHarvest:
 
 
 def never_harvested(source: str, sex: str) -> str:
+    """The text of the error for a sex, or "both", that was never taken."""
     whom = "animal" if sex == "both" else sex
     return f"{source}: no {whom} was ever harvested, so the table says nothing about their number."
 
@@ -114,6 +128,7 @@ def place(year: int, sex: str) -> str:
 
 
 def _labels(firsts: list[int], plus_group: bool) -> list[str]:
+    """Each class's name, such as "0", "1-2" or "3+", from the first age of each."""
     lasts = [following - 1 for following in firsts[1:]]
     labels = [f"{a}" if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=False)]
     return [*labels, f"{firsts[-1]}{'+' if plus_group else ''}"]

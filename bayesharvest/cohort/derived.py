@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayesharvest.cohort.equations import growth_rate
-from bayesharvest.cohort.surveys import MEASURES, measured
+from bayesharvest.cohort.structure import count
+from bayesharvest.cohort.surveys.catalogue import MALES_PER_FEMALE, YOUNG_PER_FEMALE
 from bayesharvest.maths import Array
 
 LABELS = {
@@ -37,13 +38,13 @@ def summarise(
             "growth_rate": growth_rate(total, escapement),
         }
         if abundance.shape[-1] == 2:
-            for name in ("males_per_female", "young_per_female"):
-                yearly[name] = measured(abundance, *MEASURES[name])
-        risk = kill / abundance
+            for ratio in (MALES_PER_FEMALE, YOUNG_PER_FEMALE):
+                yearly[ratio.column] = count(abundance, ratio.counts, ratio.per)
+        harvest_rate = kill / abundance
     # A weighted mean of equal values differs from them by rounding, which looks like variation.
     yearly["survival"] = yearly["survival"].round(12)
     return {name: (("year",), series) for name, series in yearly.items()} | {
         "abundance_by_sex": (("year", "sex"), abundance.sum(axis=-2)),
         "abundance_by_age": (("year", "age", "sex"), abundance),
-        "harvest_rate_by_age": (("year", "age", "sex"), risk),
+        "harvest_rate_by_age": (("year", "age", "sex"), harvest_rate),
     }

@@ -36,6 +36,11 @@ from bayesharvest.maths import (
 Values: TypeAlias = Mapping[str, Value]
 
 
+def escapement_at(abundance: Value, odds: Value) -> Value:
+    """The animals that a season leaves, where each has these ``odds`` of being taken."""
+    return abundance / (1 + odds)
+
+
 def earlier_escapement(abundance: Value, survival: Value) -> Value:
     """The animals that must have escaped last season for ``abundance`` to be alive now."""
     return abundance / survival
@@ -62,6 +67,7 @@ def sex_contrast(sexes: int) -> Array:
 
 
 def _per_cell(value: Value) -> Value:
+    """A parameter with axes added for (year, age, sex)."""
     return value[..., None, None, None]
 
 
@@ -87,7 +93,9 @@ def natural_survival(values: Values, ages: Sequence[int], sexes: int) -> Value:
     if "mortality_sd" in values:
         yearly = values["mortality_sd"][..., None] * values["mortality_deviation"]
         effects.append(yearly[..., None, None])
-    return exp(log(survival) * exp(sum(effects))) if effects else survival
+    if not effects:
+        return survival
+    return exp(log(survival) * exp(sum(effects)))
 
 
 def by_bag(table: Value, cells: Array | None) -> Value:
@@ -102,40 +110,43 @@ def by_cell(values: Value, cells: Array | None) -> Value:
     return values[..., None, :] if cells is None else values[..., cells]
 
 
-def vulnerability(s: Structure, values: Values, data: Values) -> Value:
+def vulnerability(structure: Structure, values: Values, data: Values) -> Value:
     """Each cell's odds of being taken, relative to its bag's adults, broadcastable to a table."""
-    odds = np.ones((1, len(s.ages), 1))
-    for name, cells in s.factors.items():
+    odds = np.ones((1, len(structure.ages), 1))
+    for name, cells in structure.factors.items():
         factor = _per_cell(values[name])
-        if (since := f"{name}_since") in data:
-            factor = 1 + (factor - 1) * data[since][:, None, None]
+        if f"{name}_since" in data:
+            factor = 1 + (factor - 1) * data[f"{name}_since"][:, None, None]
         odds = odds * where(np.array(cells, dtype=bool), factor, 1.0)
     return odds
 
 
-def _of_bags(s: Structure, values: Values, log_odds: Sequence[Value]) -> Value:
+def _of_bags(structure: Structure, values: Values, log_odds: Sequence[Value]) -> Value:
     """Each hunt's ``log_odds`` (..., year) as (..., year, bag)."""
     stacked = backend(*log_odds).stack(log_odds, axis=-1)
     if "male_vulnerability" not in values:
         return stacked
-    return stacked + log(values["male_vulnerability"])[..., None, None] * sex_contrast(s.sexes)
+    return stacked + log(values["male_vulnerability"])[..., None, None] * sex_contrast(
+        structure.sexes
+    )
 
 
-def expected_log_odds(s: Structure, values: Values, data: Values) -> Value:
+def expected_log_odds(structure: Structure, values: Values, data: Values) -> Value:
     """The logit of the adult harvest rate before each year's own deviation, as (..., year, bag).
 
     It is Baranov's 1 − exp(−q·effort), shifted by a slow drift, by sex and by any new regulation.
     """
-    each = []
-    for end in s.hunts:
-        hazard = -log1p(-values[f"typical_harvest_rate{end}"])[..., None] * data[f"effort{end}"]
-        waves = values[f"drift_terms{end}"] @ data["drift_basis"]
-        log_odds = log(expm1(hazard)) + values[f"harvest_drift{end}"][..., None] * waves
-        for name in s.parameters:
-            if name.startswith(f"harvest_change{end}_"):
+    by_hunt = []
+    for suffix in structure.hunts:
+        typical_hazard = -log1p(-values[f"typical_harvest_rate{suffix}"])
+        hazard = typical_hazard[..., None] * data[f"effort{suffix}"]
+        waves = values[f"drift_terms{suffix}"] @ data["drift_basis"]
+        log_odds = log(expm1(hazard)) + values[f"harvest_drift{suffix}"][..., None] * waves
+        for name in structure.parameters:
+            if name.startswith(f"harvest_change{suffix}_"):
                 log_odds = log_odds + log(values[name])[..., None] * data[f"{name}_since"]
-        each.append(log_odds)
-    return _of_bags(s, values, each)
+        by_hunt.append(log_odds)
+    return _of_bags(structure, values, by_hunt)
 
 
 def log_stable_ages(survival: Value, log_odds: Value, plus_group: bool) -> Value:
@@ -149,11 +160,15 @@ def log_stable_ages(survival: Value, log_odds: Value, plus_group: bool) -> Value
     return library.concatenate([reached[..., :-1, :], oldest], axis=-2)
 
 
-def founder_ages(s: Structure, values: Values, survival: Value, vulnerable: Value) -> Value:
+def founder_ages(structure: Structure, values: Values, survival: Value, vulnerable: Value) -> Value:
     """``log_stable_ages`` at typical rates: the centre of the prior on the first year."""
-    typical = [logit(values[f"typical_harvest_rate{end}"])[..., None] for end in s.hunts]
-    log_odds = by_cell(_of_bags(s, values, typical), s.cells) + log(vulnerable[..., :1, :, :])
-    return log_stable_ages(survival[..., 0, :, :], log_odds[..., 0, :, :], s.plus_group)
+    typical = [
+        logit(values[f"typical_harvest_rate{suffix}"])[..., None] for suffix in structure.hunts
+    ]
+    log_odds = by_cell(_of_bags(structure, values, typical), structure.cells) + log(
+        vulnerable[..., :1, :, :]
+    )
+    return log_stable_ages(survival[..., 0, :, :], log_odds[..., 0, :, :], structure.plus_group)
 
 
 def recorded_share(values: Values, data: Values) -> Value:
@@ -166,7 +181,9 @@ def recorded_share(values: Values, data: Values) -> Value:
     if "harvest_error" in values:
         sd = data["harvest_error_sd"]
         share = share * exp(sd * values["harvest_error"] - sd**2 / 2)
-    return share * (1 - values["wounding"][..., None, None]) if "wounding" in values else share
+    if "wounding" in values:
+        share = share * (1 - values["wounding"][..., None, None])
+    return share
 
 
 def unwind(
@@ -195,19 +212,21 @@ def unwind(
         if year == 0:
             break
         older = (escapements[-1] + exposed * by_cell(odds[-1], cells))[1:]
-        ratio, lived = oldest_ratio[year - 1], survival[year - 1]
-        into_last = lived[-2] + ratio * lived[-1] if plus_group else lived[-2]
+        ratio, survives = oldest_ratio[year - 1], survival[year - 1]
+        into_last = survives[-2] + ratio * survives[-1] if plus_group else survives[-2]
         before_last = earlier_escapement(older[-1], into_last)
-        younger = earlier_escapement(older[:-1], lived[:-2])
+        younger = earlier_escapement(older[:-1], survives[:-2])
         earlier = library.concatenate([younger, library.stack([before_last, before_last * ratio])])
-        escapements.append(earlier if real is None else where(real[year], earlier, last_escapement))
+        if real is not None:
+            earlier = where(real[year], earlier, last_escapement)
+        escapements.append(earlier)
     return library.stack(escapements[::-1]), library.stack(odds[::-1])
 
 
 def odds_giving(kill: Value, abundance: Value, vulnerable: Value, cells: Array | None) -> Value:
     """The adult odds (..., bag) at which ``abundance`` (..., age, sex) gives this ``kill``.
 
-    The log of the kill's own odds is nearly a line in theirs, so Newton's method is quick.
+    The bag's overall log odds are nearly linear in the adults', so Newton's method is quick.
     """
     alive = by_bag(abundance, cells)
     wanted = log_odds = logit((kill / alive).clip(1e-12, 1 - 1e-9))
@@ -227,9 +246,9 @@ def share_kill(abundance: Array, rates: Array, kill: Array) -> Array:
     """
     tiny = math.ulp(0.0)
     exposed = abundance * rates
-    whole = total(exposed)
-    wanted = exposed / (whole + tiny)[..., None] * kill[..., None]
-    if whole.all() and (wanted <= abundance).all():
+    all_exposed = total(exposed)
+    wanted = exposed / (all_exposed + tiny)[..., None] * kill[..., None]
+    if all_exposed.all() and (wanted <= abundance).all():
         return wanted
     taken = np.minimum(wanted, abundance)
     left = abundance - taken

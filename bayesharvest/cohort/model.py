@@ -20,13 +20,13 @@ from bayesharvest.cohort._coordinates.graph import is_coordinate
 from bayesharvest.cohort.assumptions import Assumptions
 from bayesharvest.cohort.derived import LABELS, summarise
 from bayesharvest.cohort.structure import Structure
-from bayesharvest.cohort.surveys import MEASURES
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics, Fit, Model, Sampling
 from bayesharvest.inference.curves import CURVES, reference_points
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, expit
-from bayesharvest.tables.seasons import survey_of
+from bayesharvest.messages import Message
+from bayesharvest.tables.seasons import HERD_RATIOS, survey_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,6 +80,8 @@ class CohortModel(Assumptions):
             finds.
         parents: Whose young a projection's recruits are, where the fit does not say: "females" or
             "all".
+        downing_start: Where Downing's method gets the survivors of the last season: from the
+            "mean" kill of the last three years, or from the "last" year's kill alone.
 
     >>> import bayesharvest as bh
     >>> path = bh.bundled("data", "marten_harvest.csv")
@@ -102,8 +104,17 @@ class CohortModel(Assumptions):
 
     @property
     def redundant(self) -> tuple[str, ...]:
-        series = {*LABELS, *MEASURES, "process_residual"} - {"abundance"}
-        return (*sorted(series), "kill_by_age", *["log_recruits"] * (self.recruitment != "free"))
+        """The default run, adjusted for posteriors that are hard to sample.
+
+        Where survival is vague, abundance has a long upper tail, which takes more draws. Where it
+        varies by year, or each bag has its own rates, the posterior narrows into a funnel, which
+        takes smaller steps.
+        """
+        series = {*LABELS, *HERD_RATIOS, "process_residual"} - {"abundance"}
+        names = [*sorted(series), "kill_by_age"]
+        if self.recruitment != "free":
+            names.append("log_recruits")
+        return tuple(names)
 
     def specify(self) -> Spec:
         return specification.specify(self)
@@ -135,18 +146,11 @@ class CohortModel(Assumptions):
         return super().fit(method, seed=seed, pymc_model=pymc_model, **sampling)
 
     def derive(self, draws: "xr.Dataset") -> "xr.Dataset":
-        from scipy.special import ndtri, stdtr
-
         sample, harvest = ("chain", "draw"), self.aged
         values = {str(name): draws[name].transpose(*sample, ...).to_numpy() for name in draws}
         survival = equations.natural_survival(values, harvest.ages, len(harvest.sexes))
         derived = summarise(values["abundance_by_age"], values["kill_by_age"], survival)
-        deviation = values["harvest_deviation"]
-        scores = -np.sign(deviation) * ndtri(stdtr(variation.YEAR_TAILS, -np.abs(deviation)))
-        is_open = self.bags.total[:, : 1 if self.separate else None].any(axis=1)
-        if self.recruitment != "free":
-            scores, is_open = values["recruitment_deviation"], harvest.years > harvest.years[0]
-        derived["process_residual"] = (("year",), np.where(is_open, scores, np.nan))
+        derived["process_residual"] = (("year",), self._process_residuals(values))
         if self.recruitment == "density":
             curve = recruitment.curve_values(
                 values | {"reference": derived["escapement"][1][..., 0]}
@@ -164,10 +168,23 @@ class CohortModel(Assumptions):
             derived["reporting_rate"] = (("year",), expit(values["reporting_logit"]))
         return draws.assign({name: ((*sample, *dims), v) for name, (dims, v) in derived.items()})
 
+    def _process_residuals(self, values: Mapping[str, Array]) -> Array:
+        """Yearly normal scores of recruitment, or of the harvest rate where recruits are free."""
+        from scipy.special import ndtri, stdtr
+
+        if self.recruitment != "free":
+            years = self.aged.years
+            return np.where(years > years[0], values["recruitment_deviation"], np.nan)
+        # The harvest deviations follow Student's t, and are those of the first hunt.
+        deviation = values["harvest_deviation"]
+        scores = -np.sign(deviation) * ndtri(stdtr(variation.YEAR_TAILS, -np.abs(deviation)))
+        is_open = self.bags.total[:, 0] > 0 if self.separate else self.bags.total.any(axis=1)
+        return np.where(is_open, scores, np.nan)
+
     def statistics(self, fit: Fit) -> dict[str, Any]:
         return {"plus_group": self.aged.plus_group, "survival": caveats.survival_learning(fit)}
 
-    def caveats(self, fit: Fit) -> list[str]:
+    def caveats(self, fit: Fit) -> list[Message]:
         return caveats.caveats(fit)
 
     def projection(self, fit: Fit) -> Dynamics:
@@ -181,7 +198,7 @@ class CohortModel(Assumptions):
         return project(fit)
 
     def rivals(self, method: str) -> list[Model]:
-        """A short series suggests density dependence that is not there."""
+        """The same model without density dependence, which a short series can falsely suggest."""
         if "density" not in self.spec().priors:
             return []
         priors = {name: p for name, p in self.priors.items() if name not in ("density", "theta")}
@@ -190,15 +207,29 @@ class CohortModel(Assumptions):
         return [replace(self, curve="exponential", priors=priors)]
 
     def as_saved(self, version: int) -> Self:
-        """Format 1 had rates by sex alone."""
-        return self if version > 1 or self.scheme == "sex" else replace(self, harvest_by="sex")
+        """Format 1 had rates by sex alone, and format 2 started Downing's from the last kill."""
+        model = self
+        if version < 2 and self.scheme != "sex":
+            model = replace(model, harvest_by="sex")
+        if version < 3 and self.downing is not None:
+            model = replace(model, downing_start="last")
+        return model
 
     def why_not_continued(self) -> str | None:
-        usual = self.scheme == "sex" and self.bags.dim == "sex" and not self.harvest.oldest
-        surveyed = set(self.timings.items()) - {("index", "before"), ("abundance", "before")}
-        errors = "harvest_error" in self.spec().options["deviations"]
-        stated = any(name.startswith("harvest_") for name in self.beside)
-        if usual and not (surveyed or self.partial or self.covariates or errors or stated):
+        bags_are_sexes = self.scheme == "sex" and self.bags.dim == "sex"
+        herd_surveys = set(self.timings.items()) - {("index", "before"), ("abundance", "before")}
+        totals_estimated = "harvest_error" in self.spec().options["deviations"]
+        totals_in_auxiliary = any(name.startswith("harvest_") for name in self.beside)
+        not_kept = (
+            not bags_are_sexes,
+            self.harvest.oldest,
+            herd_surveys,
+            self.partial,
+            self.covariates,
+            totals_estimated,
+            totals_in_auxiliary,
+        )
+        if not any(not_kept):
             return None
         return "its futures do not keep the bags, herd surveys and covariates that a refit needs."
 
@@ -252,9 +283,12 @@ class CohortModel(Assumptions):
         columns = {name: v[kept] for name, v in self.beside.items() if np.isfinite(v[kept]).any()}
         if self.auxiliary and columns:
             auxiliary = replace(self.auxiliary, years=harvest.years, columns=columns)
-        made = set(map(survey_of, columns))
+        surveys_left = set(map(survey_of, columns))
+        # January surveys are by now in their own seasons, so they are simply after the hunt.
         after = {
-            n: "after" for n, timing in self.timings.items() if n in made and timing != "before"
+            name: "after"
+            for name, timing in self.timings.items()
+            if name in surveys_left and timing != "before"
         }
         substitutes = {name: np.asarray(values)[kept] for name, values in self.substitutes.items()}
         peeled = replace(

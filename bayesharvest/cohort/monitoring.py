@@ -6,17 +6,12 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.cohort.data import AgedHarvest
-from bayesharvest.cohort.gauges import is_plain
-from bayesharvest.cohort.surveys import called
+from bayesharvest.cohort.surveys.catalogue import CENSUS, INDEX, surveys_in
+from bayesharvest.cohort.surveys.kind import FittedPast
 from bayesharvest.cohort.variation import YEAR_TAILS
 from bayesharvest.inference import Fit
 from bayesharvest.inference.projection.harvesting import RECENT, Catchability, Losses
-from bayesharvest.inference.projection.monitoring import (
-    Ageing,
-    Monitoring,
-    SurveyModel,
-    usual_error,
-)
+from bayesharvest.inference.projection.monitoring import Ageing, Monitoring, SurveyModel
 from bayesharvest.maths import Array
 from bayesharvest.tables import HarvestTable, YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, SURVEY, YOUNG, by_season, with_rows
@@ -27,8 +22,30 @@ _PARAMETERS = (
 )
 
 
-def findings(fit: Fit) -> dict[str, Any]:
-    """The record, and the fit's ``values`` by draw, in a form that another fit can save."""
+def herd_surveys(fit: Fit, abundance: Array, escaped: Array) -> list[SurveyModel]:
+    """The series that only a projection by age and sex can go on recording.
+
+    ``abundance`` and ``escaped`` are the past (draw, year, age, sex), in the projection's ages.
+    """
+    if fit.method != "bayes":
+        return []
+    past = FittedPast(fit, abundance, escaped)
+    # A ratio that the table states replaces the one worked out from the animals classified.
+    by_name = {
+        series.name: series
+        for survey in surveys_in(fit.model.beside)
+        for series in survey.future(past)
+    }
+    return list(by_name.values())
+
+
+def observation_summary(fit: Fit) -> dict[str, Any]:
+    """What a fit learned of how harvests and surveys are made, in a form that a fit can save.
+
+    ``record`` is the table by season, and ``reading`` how it was read. ``values`` holds the
+    parameters by draw, ``stated`` the log SD that each survey states, and ``aged`` the share of
+    the recent harvest that was aged.
+    """
     model, spec = fit.model, fit.model.spec()
     if fit.method == "bayes":
         values = {name: fit.draws(name) for name in _PARAMETERS if name in fit.posterior}
@@ -41,27 +58,30 @@ def findings(fit: Fit) -> dict[str, Any]:
             retrieved = kill * (1 - values.get("wounding", np.zeros(1)))
             values["reporting"] = model.aged.total.sum() / retrieved
     stated = {
-        name: np.sqrt(usual_error(spec.data[f"{own}_variance"], spec.observed[own].values))
-        for name, column in (("index", "index"), (SURVEY, "abundance"))
-        if (own := called(column)) in spec.observed and is_plain(fit, column)
+        survey.series: np.sqrt(survey.usual_variance(fit))
+        for survey in (INDEX, CENSUS)
+        if survey.name in spec.observed and survey.is_preseason_total(fit)
     }
-    table, aged = model.harvest, model.bags
+    table, bags = model.harvest, model.bags
     if "harvest_error_sd" in spec.data:
         values["catch_sd"] = np.full(
             len(fit.draws("abundance")), spec.data["harvest_error_sd"][-RECENT:].mean()
         )
-    recent = np.flatnonzero(aged.total.any(axis=1))[-2 * RECENT :]
+    recent = np.flatnonzero(bags.total.any(axis=1))[-2 * RECENT :]
     return {
         "record": by_season(table, model.surveys),
         "reading": {"aged_fraction": table.aged_fraction, "remainder": table.remainder},
         "values": values,
         "stated": stated,
-        "aged": float(np.nansum(aged.sample[recent]) / aged.total[recent].sum()),
-        "young": _young(fit),
+        "aged": float(np.nansum(bags.sample[recent]) / bags.total[recent].sum()),
+        "young": _young_in_harvest(fit),
     }
 
 
-def _young(fit: Fit) -> dict[str, float]:
+findings = observation_summary
+
+
+def _young_in_harvest(fit: Fit) -> dict[str, float]:
     """What lets a model without ages tell the share of young in its harvest."""
     abundance, young, escapement = (
         np.median(fit.draws(name), axis=0) for name in ("abundance", "recruitment", "escapement")
@@ -76,15 +96,18 @@ def _young(fit: Fit) -> dict[str, float]:
 
 
 def conditions(
-    found: Mapping[str, Any],
+    summary: Mapping[str, Any],
     abundance: Array,
     kill: Array,
     seed: int | None,
     further: Sequence[SurveyModel] = (),
     **details: Any,
 ) -> dict[str, Any]:
-    """Fields of ``Dynamics``, for a model with this past (draw, year) and those ``findings``."""
-    record, values = found["record"], found["values"]
+    """Fields of ``Dynamics``, for a model with this past ``abundance`` and ``kill`` (draw, year).
+
+    ``summary`` is from ``observation_summary``, and ``further`` holds any other surveys.
+    """
+    record, values = summary["record"], summary["values"]
     past = {name: column[:-1] for name, column in record.columns.items()}
     losses = None
     if values.keys() & {"wounding", "reporting", "catch_sd"}:
@@ -103,7 +126,7 @@ def conditions(
     )
 
     def calibrated(name: str, sd: Any, latest: int, **more: Any) -> SurveyModel:
-        """With the level that its last values give it against each draw's past."""
+        """A series whose level is set by its ``latest`` values over each draw's abundance."""
         seen = np.flatnonzero(past[name] > 0)[-latest:]
         logs = np.log(past[name][seen] / abundance[:, seen])
         sd = logs.std(axis=1) if sd is None else sd
@@ -111,27 +134,29 @@ def conditions(
         level = logs.mean(axis=1) + score * sd / np.sqrt(len(seen))
         return SurveyModel(name=name, level=level, sd=sd, **more)
 
-    gauges = list(further)
-    if (stated := found["stated"].get("index")) is not None:
+    surveys = list(further)
+    if "index" in summary["stated"]:
+        stated = summary["stated"]["index"]
         sd = np.hypot(values["index_sd"], stated) if "index_sd" in values else None
-        gauges.append(calibrated("index", sd, len(record.years), stated=stated))
-    if (stated := found["stated"].get(SURVEY)) is not None:
-        gauges.append(SurveyModel(name=SURVEY, level=-(stated**2) / 2, sd=stated, stated=stated))
+        surveys.append(calibrated("index", sd, len(record.years), stated=stated))
+    if SURVEY in summary["stated"]:
+        stated = summary["stated"][SURVEY]
+        surveys.append(SurveyModel(name=SURVEY, level=-(stated**2) / 2, sd=stated, stated=stated))
     if catchability and catchability.measured:
-        gauges.append(calibrated(PER_EFFORT, catchability.scatter, 2 * RECENT))
+        surveys.append(calibrated(PER_EFFORT, catchability.scatter, 2 * RECENT))
     ageing = None
-    if YOUNG in past and found["aged"]:
+    if YOUNG in past and summary["aged"]:
         ageing = Ageing(
-            fraction=found["aged"],
+            fraction=summary["aged"],
             overdispersion=values.get("overdispersion", 0.0),
             escapement=(abundance - kill)[:, -1],
-            **found["young"],
+            **summary["young"],
         )
-    details |= {"kind": "harvest", "reading": found["reading"], "ageing": ageing}
+    details |= {"kind": "harvest", "reading": summary["reading"], "ageing": ageing}
     return {
         "losses": losses,
         "catchability": catchability,
-        "monitoring": Monitoring.of(record, abundance, gauges, **details),
+        "monitoring": Monitoring.of(record, abundance, surveys, **details),
         "last_harvest": float(past["harvest"][-1]),
     }
 
@@ -156,11 +181,12 @@ def continued(
         source=table.source,
     )
     rows = {"effort": seasons["effort"]} if "effort" in seasons else {}
-    for name, column in (("index", "index"), (SURVEY, "abundance")):
-        if np.isfinite(seasons.get(name, np.nan)).any():
-            rows[column] = seasons[name]
-            if np.nanmax(error := seasons[f"{name}_error"]):
-                rows[f"{column}_se"] = seasons[name] * np.sqrt(np.expm1(error**2))
+    for survey in (INDEX, CENSUS):
+        if np.isfinite(seasons.get(survey.series, np.nan)).any():
+            values, log_sd = seasons[survey.series], seasons[f"{survey.series}_error"]
+            rows[survey.column] = values
+            if np.nanmax(log_sd):
+                rows[f"{survey.column}_se"] = values * np.sqrt(np.expm1(log_sd**2))
     if auxiliary is None and not rows:
         return longer, None
     before = auxiliary or YearTable(past.years, {})

@@ -9,12 +9,13 @@ from bayesharvest.cohort import equations, recruitment
 from bayesharvest.cohort.assumptions import Assumptions
 from bayesharvest.cohort.data import AgedHarvest, never_harvested, place
 from bayesharvest.cohort.derived import summarise
-from bayesharvest.cohort.observations import SURVEY
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Estimate, Fit, Prior
 from bayesharvest.inference.curves import CURVES, reference_points
 from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, Message, note, warning
 from bayesharvest.regression import regress
+from bayesharvest.tables.seasons import REPORTING_COLUMNS
 
 _STATED = ("mean_survival", "survival_", "reporting", "wounding")
 _MOST_ROUNDS = 2000
@@ -46,7 +47,7 @@ def backward_recursion(
 
 
 def plus_group_recursion(kill: Array, survival: Array, last_year: Array) -> Array:
-    """The same, where the plus group and the age before it share each year's harvest rate."""
+    """``backward_recursion``, where a plus group shares its harvest rate with the age before it."""
     abundance = kill.copy()
     abundance[-1] = last_year
     pooled = kill[:, -2:].sum(axis=0) + 1e-9
@@ -59,7 +60,7 @@ def plus_group_recursion(kill: Array, survival: Array, last_year: Array) -> Arra
     return abundance
 
 
-def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, list[str]]:
+def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, list[Message]]:
     """Abundance (year, age, sex), and what weakens it.
 
     In the last year N = K / (1 − exp(−q)), Baranov's equation. The rate 1 − exp(−q) of each age
@@ -68,20 +69,21 @@ def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, 
     """
     years, ages = kill.shape[:2]
     year, age = np.ogrid[:years, :ages]
-    pool = ((year < years - 1) & (year + (ages - 1 - age) < years))[..., None]
-    unfinished = int((~pool.any(axis=0)).sum())
-    taken = (kill * pool).sum(axis=0)
+    completed = ((year < years - 1) & (year + (ages - 1 - age) < years))[..., None]
+    unfinished = int((~completed.any(axis=0)).sum())
+    taken = (kill * completed).sum(axis=0)
     rate, settled = np.full(kill.shape[1:], 0.3), False
     for _ in range(_MOST_ROUNDS):
         if plus_group:
             abundance = plus_group_recursion(kill, survival, kill[-1] / rate)
         else:
             abundance = backward_recursion(kill, survival, kill[-1] / rate)
-        present = (abundance * pool).sum(axis=0)
+        present = (abundance * completed).sum(axis=0)
         overall = taken.sum(axis=0) / np.maximum(present.sum(axis=0), 1e-9)
         pooled = np.where(taken > 0, taken / np.maximum(present, 1e-9), overall)
-        pooled = _through_mean_ages(pooled, kill.sum(axis=0), survival, unfinished)
-        if settled := np.allclose(pooled, rate, rtol=1e-9, atol=0) or pooled.min() < 1e-4:
+        pooled = _rates_of_unfinished_ages(pooled, kill.sum(axis=0), survival, unfinished)
+        settled = np.allclose(pooled, rate, rtol=1e-9, atol=0)
+        if settled or pooled.min() < 1e-4:
             break
         rate = pooled
     if pooled.min() < 1e-4 or not settled:
@@ -92,19 +94,21 @@ def reconstruct(kill: Array, survival: Array, plus_group: bool) -> tuple[Array, 
         )
     weaknesses = []
     if unfinished:
-        weaknesses.append(
+        text = (
             f"No cohort passes through all {ages} ages in these {years} years, so the last "
             "year's harvest rates assume a steady population. Prefer the Bayesian method."
         )
+        weaknesses.append(warning("no-complete-cohort", text))
     if kill.sum() < 0.05 * abundance.sum():
-        weaknesses.append(
+        text = (
             "Under 5% of the population is harvested, so abundance is nearly all inferred from "
             "survival, and a small error in that makes a large one here."
         )
+        weaknesses.append(warning("light-harvest", text, Gravity.ASSUMED))
     return abundance, weaknesses
 
 
-def _through_mean_ages(rate: Array, kill: Array, survival: Array, unfinished: int) -> Array:
+def _rates_of_unfinished_ages(rate: Array, kill: Array, survival: Array, unfinished: int) -> Array:
     """Rates for the first ages, which no completed cohort had: all years' kill acts as a cohort."""
     rate = np.maximum(rate, 1e-9)
     alive = kill[unfinished] / rate[unfinished]
@@ -124,16 +128,19 @@ def require_classical(model: Assumptions) -> None:
             model.bags.total.sum(axis=1), model.aged.total.sum(axis=1)
         ),
     }
-    for cause in (cause for cause, holds in causes.items() if holds):
-        raise InputError(
-            f"{model.harvest.source}: the point method cannot use {cause}. Use the Bayesian method."
-        )
-    for sex in np.flatnonzero(~model.aged.total.any(axis=0)):
-        cause = never_harvested(model.harvest.source, model.aged.sexes[sex])
+    source = model.harvest.source
+    for cause, holds in causes.items():
+        if holds:
+            raise InputError(
+                f"{source}: the point method cannot use {cause}. Use the Bayesian method."
+            )
+    if model.aged.unharvested_sex:
+        cause = never_harvested(source, model.aged.unharvested_sex)
         raise InputError(f"{cause} The Bayesian method infers it from the other sex.")
 
 
 def estimate(model: Assumptions) -> Fit:
+    """The point fit: the backward recursion, and then any regression of growth."""
     harvest, priors = model.aged, model.spec().priors
     require_classical(model)
     values = {
@@ -142,14 +149,15 @@ def estimate(model: Assumptions) -> Fit:
         if name.startswith(_STATED) and not name.endswith("_sd")
     }
     recorded = equations.recorded_share(values | _surveyed_reporting(model, harvest), {})
-    kill = raised(model, harvest) * (harvest.total / recorded)[:, None, :]
+    kill = age_shares(model, harvest) * (harvest.total / recorded)[:, None, :]
     ages, plus_group, warnings = harvest.ages, harvest.plus_group, _assumptions(model, values)
     as_given = "plus" if model.harvest.plus_group and not model.oldest_age else "spread"
     if plus_group and (model.older or as_given) == "spread":
-        kill, note = _spread(kill, harvest, model.oldest_age)
+        kill, spread_note = _spread(kill, harvest, model.oldest_age)
         ages, plus_group = list(range(ages[0], ages[0] + kill.shape[1])), False
-        warnings.append(note)
-    for sex in np.flatnonzero(~harvest.total[-1].astype(bool))[:1]:
+        warnings.append(spread_note)
+    if not harvest.total[-1].all():
+        sex = np.flatnonzero(harvest.total[-1] == 0)[0]
         raise InputError(
             f"{model.harvest.source}: nothing was harvested in "
             f"{place(harvest.years[-1], harvest.sexes[sex])}, the last year, so the backward "
@@ -159,19 +167,18 @@ def estimate(model: Assumptions) -> Fit:
     survival = np.broadcast_to(survival, kill.shape)
     abundance, weaknesses = reconstruct(kill, survival[0], plus_group)
     coords = {"year": harvest.years, "age": ages, "sex": list(harvest.sexes)}
-    found = summarise(abundance, kill, survival)
+    series = summarise(abundance, kill, survival)
     estimates = {
         name: Estimate(value, coords={dim: coords[dim] for dim in dims})
-        for name, (dims, value) in found.items()
+        for name, (dims, value) in series.items()
         if name in model.reported()
     }
     statistics = {"plus_group": plus_group, "assumed": values}
     if model.recruitment == "density":
-        growth, scores = _growth(model, found["growth_rate"][1], found["escapement"][1])
+        growth, scores = _growth(model, series["growth_rate"][1], series["escapement"][1])
         estimates, statistics = estimates | growth, statistics | scores
-        warnings.append(
-            "The point method fits growth afterwards, by least squares on its estimates."
-        )
+        text = "The point method fits growth afterwards, by least squares on its estimates."
+        warnings.append(warning("growth-fitted-afterwards", text))
     return Fit.from_point(
         model,
         estimates,
@@ -194,17 +201,16 @@ def _growth(
     curve = recruitment.curve_values(values | {"reference": escapement[0]})
     points = reference_points(CURVES[model.curve], curve)
     values |= {name: value for name, value in points.items() if name in model.reported()}
-    found = {
-        name: Estimate(float(v)) for name, v in values.items() if not name.startswith("effect")
+    estimates = {
+        name: Estimate(float(value))
+        for name, value in values.items()
+        if not name.startswith("effect")
     }
-    if covariates := model.covariates:
-        effects = [
-            values[f"effect {n}"] / np.nanstd(x, ddof=1) for n, x in covariates.columns.items()
-        ]
-        found["effect"] = Estimate(
-            np.array(effects), coords={"covariate": list(covariates.columns)}
-        )
-    return found, {"aicc": line.aicc, "years": years[used]}
+    if model.covariates:
+        records = model.covariates.columns
+        effects = [values[f"effect {name}"] / np.nanstd(records[name], ddof=1) for name in records]
+        estimates["effect"] = Estimate(np.array(effects), coords={"covariate": list(records)})
+    return estimates, {"aicc": line.aicc, "years": years[used]}
 
 
 def _central(prior: Prior) -> float:
@@ -214,7 +220,7 @@ def _central(prior: Prior) -> float:
     return prior.parameters[0] if prior.is_fixed else float(prior.quantile(0.5))
 
 
-def raised(model: Assumptions, harvest: AgedHarvest) -> Array:
+def age_shares(model: Assumptions, harvest: AgedHarvest) -> Array:
     """The share of each age in each year's harvest, as (year, age, sex)."""
     source = model.harvest.source
     if len(harvest.labels) < len(harvest.ages):
@@ -224,7 +230,8 @@ def raised(model: Assumptions, harvest: AgedHarvest) -> Array:
             "Use the Bayesian method."
         )
     sample = np.where(harvest.total[..., None] > 0, harvest.sample, 0.0)
-    for year, sex, age in np.argwhere(np.isnan(sample))[:1]:
+    if np.isnan(sample).any():
+        year, sex, age = np.argwhere(np.isnan(sample))[0]
         row = place(harvest.years[year], harvest.sexes[sex])
         none_aged = np.isnan(sample[year, sex]).all()
         fault = "has no animals aged" if none_aged else f"is blank at age {harvest.labels[age]}"
@@ -233,29 +240,33 @@ def raised(model: Assumptions, harvest: AgedHarvest) -> Array:
             "or use the Bayesian method, which treats it as missing."
         )
     aged = sample.sum(axis=-1, keepdims=True)
-    for year, sex in np.argwhere((aged[..., 0] == 0) & (harvest.total > 0))[:1]:
+    unaged = (aged[..., 0] == 0) & (harvest.total > 0)
+    if unaged.any():
+        year, sex = np.argwhere(unaged)[0]
         row = place(harvest.years[year], harvest.sexes[sex])
         raise InputError(f"{source}: {row} has no animals aged. Use the Bayesian method.")
     return np.moveaxis(sample / np.where(aged > 0, aged, 1), 1, 2)
 
 
-def _spread(kill: Array, harvest: AgedHarvest, oldest_age: int | None) -> tuple[Array, str]:
+def _spread(kill: Array, harvest: AgedHarvest, oldest_age: int | None) -> tuple[Array, Message]:
     """Share the open class among older ages, falling as the younger ages do."""
     first, decline = harvest.ages[-1], min(harvest.decline, 0.9)
     # By default, far enough to hold 95% of a geometric tail.
     oldest = oldest_age or first + math.floor(math.log(0.05) / math.log(decline))
     shares = decline ** np.arange(oldest - first + 1)
     older = kill[:, -1:] * (shares / shares.sum())[:, None]
-    return np.concatenate([kill[:, :-1], older], axis=1), (
+    return np.concatenate([kill[:, :-1], older], axis=1), note(
+        "older-ages-spread",
         f"Animals aged {first} or more were spread over ages {first} to {oldest}, falling by a "
-        f"factor of {decline:.2f} a year."
+        f"factor of {decline:.2f} a year.",
     )
 
 
 def _surveyed_reporting(model: Assumptions, harvest: AgedHarvest) -> dict[str, Array]:
-    if not (model.auxiliary and SURVEY[0] in model.auxiliary.columns):
+    """Each year's reporting rate from a survey of hunters, or the pooled one where it has none."""
+    if not (model.auxiliary and REPORTING_COLUMNS[0] in model.auxiliary.columns):
         return {}
-    surveyed, reported = (model.auxiliary.at(name, harvest.years) for name in SURVEY)
+    surveyed, reported = (model.auxiliary.at(name, harvest.years) for name in REPORTING_COLUMNS)
     if not np.nansum(reported):
         raise InputError(f"{model.auxiliary.source}: no surveyed hunter reported a kill.")
     usable = reported > 0
@@ -265,27 +276,32 @@ def _surveyed_reporting(model: Assumptions, harvest: AgedHarvest) -> dict[str, A
         return {"reporting_logit": np.log(rates) - np.log1p(-rates)}
 
 
-def _assumptions(model: Assumptions, values: dict[str, Array]) -> list[str]:
-    notes = [
+def _assumptions(model: Assumptions, values: dict[str, Array]) -> list[Message]:
+    """What the point method takes as given, and what it leaves unused."""
+    messages = []
+    if model.survival is None:
+        text = (
+            f"NO SURVIVAL WAS GIVEN, so {float(values['mean_survival']):.2f} was used. That is "
+            "no estimate for this species, and abundance depends on it: give a natural survival."
+        )
+        messages.append(warning("no-survival-given", text, Gravity.ASSUMED))
+    text = (
         "The point method takes survival as known and the last year's harvest rate as typical. "
         "It gives no intervals, and its last few years are the least certain."
-    ]
-    if model.survival is None:
-        notes.insert(
-            0,
-            f"NO SURVIVAL WAS GIVEN, so {float(values['mean_survival']):.2f} was used. That is "
-            "no estimate for this species, and abundance depends on it: give a natural survival.",
-        )
-    unused = (
-        [name for name in model.auxiliary.columns if name not in SURVEY] if model.auxiliary else []
     )
-    if unused:
-        notes.append(f"The point method makes no use of {', '.join(unused)}.")
+    messages.append(warning("point-reconstruction", text))
+    if model.auxiliary:
+        unused = [name for name in model.auxiliary.columns if name not in REPORTING_COLUMNS]
+        if unused:
+            text = f"The point method makes no use of {', '.join(unused)}."
+            messages.append(warning("data-unused", text))
     if model.regulation_changes:
-        notes.append("The point method pools its last year's rates over every regulation.")
+        text = "The point method pools its last year's rates over every regulation."
+        messages.append(warning("regulations-pooled", text))
     if model.survival_by:
-        notes.append(
+        text = (
             f"The point method cannot estimate how survival differs by "
             f"{' or '.join(model.survival_by)}. It uses only the values given."
         )
-    return notes
+        messages.append(warning("survival-differences-unused", text))
+    return messages

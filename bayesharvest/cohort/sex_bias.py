@@ -55,13 +55,15 @@ class SexBias:
 
     @property
     def support(self) -> dict[str, float]:
-        result = {}
+        support = {}
         for explanation in EXPLANATIONS:
-            others = np.column_stack([self.contrast(e) for e in EXPLANATIONS if e != explanation])
+            others = np.column_stack(
+                [self.contrast(name) for name in EXPLANATIONS if name != explanation]
+            )
             offsets = np.vstack([np.zeros(2), others]) - others.mean(axis=0)
             distance = (offsets @ np.linalg.inv(np.cov(others.T)) * offsets).sum(axis=1)
-            result[explanation] = float((distance[1:] >= distance[0]).mean())
-        return result
+            support[explanation] = float((distance[1:] >= distance[0]).mean())
+        return support
 
     @property
     def sufficient(self) -> list[str]:
@@ -98,7 +100,9 @@ class SexBias:
                 " Mixtures of the three cannot be told apart, so the share of males among "
                 f"recruits, {share}, rests on the prior for how far survival differs."
             )
-        return text if self.converged else f"NOT CONVERGED. {text}"
+        if not self.converged:
+            return f"NOT CONVERGED. {text}"
+        return text
 
     def to_json(self) -> dict[str, Any]:
         estimates = {name: self.fit[name].to_json() for name, _ in EXPLANATIONS.values()}
@@ -139,6 +143,7 @@ def fit_sex_bias_rivals(model: CohortModel, seed: int = 1, **sampling: Any) -> d
 
 
 def _rivals(model: CohortModel) -> dict[str, CohortModel]:
+    """The model with each explanation free alone, and with "all free"."""
     if not isinstance(model, CohortModel) or len(model.harvest.sexes) != 2:
         raise InputError("Explaining a bias in sex needs a reconstruction of both sexes.")
     if "male_vulnerability" not in model.spec().priors:

@@ -4,26 +4,39 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesharvest.cohort import surveys
 from bayesharvest.cohort._coordinates.graph import cohort_graph
 from bayesharvest.cohort._coordinates.offsets import ANCHORED, INDEXED, RATE, SCALED
 from bayesharvest.cohort.assumptions import Assumptions
 from bayesharvest.cohort.data import AgedHarvest
-from bayesharvest.cohort.observations import SURVEY, gather
+from bayesharvest.cohort.observations import gather
 from bayesharvest.cohort.structure import Structure, mask
+from bayesharvest.cohort.surveys.catalogue import MINIMUM_COUNT, sighting_priors, surveys_in
+from bayesharvest.cohort.surveys.kind import SurveyData
 from bayesharvest.inference import Prior
 from bayesharvest.inference.curves import CURVES
 from bayesharvest.inference.spec import Lengths, Spec
 from bayesharvest.maths import Array
+from bayesharvest.tables.seasons import MINIMUM
 
 # The endings of the names of data that are not by year.
 _TIMELESS = ("total_mortality", "recruit_variance", "_sexes")
 #: Used when no survival is given: 95% between 0.42 and 0.96, with mean 0.75.
 WIDE_SURVIVAL = Prior("beta", (6.0, 2.0))
 # The harvest rate of a bag that was never open.
-_NEVER = 1e-9
-# It only shapes the sampler's coordinates.
+_NEVER_OPEN = 1e-9
+# A usual herd's total mortality. It only shapes the sampler's coordinates.
 _HERD_MORTALITY = 0.6
+# Roughly how many animals there are for each one counted. It only sets the sampler's start.
+_HERD_PER_COUNTED = {"abundance": 1, "abundance_female": 1.5, "abundance_male": 3, MINIMUM: 2}
+# The parameters of observation that stand before those of recruitment.
+_BEFORE_RECRUITMENT = (
+    "reporting",
+    "reporting_sd",
+    "wounding",
+    "detection",
+    "index_scale",
+    "classified_overdispersion",
+)
 
 
 def survival_priors(model: Assumptions) -> dict[str, Prior]:
@@ -36,55 +49,71 @@ def survival_priors(model: Assumptions) -> dict[str, Prior]:
 
 
 def _hunts(model: Assumptions) -> dict[str, Array]:
-    """The ending of the names of each harvest rate's parameters, and its totals (year, bag)."""
+    """Each hunt's totals (year, bag), by the suffix of its parameters' names."""
     bags = model.bags
     if not model.separate:
         return {"": bags.total}
-    return {f"_{bag}": bags.total[:, [at]] for at, bag in enumerate(bags.names)}
+    return {f"_{bag}": bags.total[:, [index]] for index, bag in enumerate(bags.names)}
 
 
 def _factors(model: Assumptions) -> dict[str, tuple[Array, Prior]]:
     """Each multiple of the odds of harvest, with its cells (age, sex) and its default prior."""
     harvest, bags = model.aged, model.bags
     shape = (len(harvest.ages), len(harvest.sexes))
-    ever = np.nansum(bags.sample, axis=0)[bags.bag_of, bags.class_of] > 0
+    ever_aged = np.nansum(bags.sample, axis=0)[bags.bag_of, bags.class_of] > 0
     hunted = bags.total.sum(axis=0)[bags.bag_of] > 0
-    found = {}
+    factors = {}
     for rank, age in enumerate(harvest.ages[:-1][: model.young_ages]):
-        row = (np.arange(shape[0]) == rank)[:, None] & hunted
-        alike = model.scheme == "sex" or (model.scheme == "antlers" and not rank)
-        parts = {"": row} if alike else {f"_{s}": row * mask(s, *shape) for s in harvest.sexes}
-        for end, cells in parts.items():
-            prior = Prior.lognormal(1, 0.35 if rank else 0.7)
-            if model.scheme != "sex":
-                # A regulation can spare an age almost wholly, or wholly.
-                prior = Prior.lognormal(1 if (ever * cells).any() else 0.001, 0.5 if rank else 1)
+        is_first_age = rank == 0
+        of_age = (np.arange(shape[0]) == rank)[:, None] & hunted
+        if model.scheme == "sex" or (model.scheme == "antlers" and is_first_age):
+            groups = {"": of_age}
+        else:
+            groups = {f"_{sex}": of_age * mask(sex, *shape) for sex in harvest.sexes}
+        for suffix, cells in groups.items():
             if cells.any():
-                found[f"vulnerability_age_{age}{end}"] = cells, prior
+                prior = _vulnerability_prior(model, is_first_age, (ever_aged * cells).any())
+                factors[f"vulnerability_age_{age}{suffix}"] = cells, prior
     changes = {
         f"{name}_change_{year}": (cells, Prior.lognormal(1, 1))
         for year in model.regulation_changes
-        for name, (cells, _) in found.items()
+        for name, (cells, _) in factors.items()
     }
     if model.harvest.shared_total:
         males = mask("older_male" if model.scheme == "antlers" else "male", *shape)
-        for end in ("", *(f"_change_{year}" for year in model.regulation_changes)):
-            found[f"vulnerability_male{end}"] = males, Prior.lognormal(1, 1)
-    return found | changes
+        factors["vulnerability_male"] = males, Prior.lognormal(1, 1)
+        for year in model.regulation_changes:
+            factors[f"vulnerability_male_change_{year}"] = males, Prior.lognormal(1, 1)
+    return factors | changes
+
+
+def _vulnerability_prior(model: Assumptions, is_first_age: bool, ever_taken: bool) -> Prior:
+    """The prior on a young age's odds of being taken, relative to the adults'."""
+    if model.scheme == "sex":
+        return Prior.lognormal(1, 0.7 if is_first_age else 0.35)
+    # A regulation can spare an age almost wholly, or wholly.
+    median = 1 if ever_taken else 0.001
+    return Prior.lognormal(median, 1 if is_first_age else 0.5)
 
 
 def _harvest_priors(model: Assumptions) -> dict[str, Prior]:
+    """The priors on each hunt's typical rate, its yearly variation and its changes."""
     priors: dict[str, Prior] = {}
-    for end, total in _hunts(model).items():
-        # Known effort explains most of a trend, and leaves only a change in catchability.
-        drift = Prior.fixed(0.1 if _effort(model, end) is None else 0.03)
-        # A bag of its own is often a few permits.
-        rate, sd = Prior("beta", (1.3, 3.0) if end else (2.0, 5.0)), Prior.lognormal(0.2, 0.6)
+    for suffix, total in _hunts(model).items():
         if not total.any():
-            rate, sd = Prior.fixed(_NEVER), Prior.fixed(0.2)
-        priors |= {f"{RATE}{end}": rate, f"harvest_sd{end}": sd, f"harvest_drift{end}": drift}
-        for year in model.regulation_changes if total.any() else ():
-            priors[f"harvest_change{end}_{year}"] = Prior.lognormal(1, 1)
+            rate, sd = Prior.fixed(_NEVER_OPEN), Prior.fixed(0.2)
+        else:
+            # A bag of its own is often a few permits.
+            rate = Prior("beta", (1.3, 3.0) if model.separate else (2.0, 5.0))
+            sd = Prior.lognormal(0.2, 0.6)
+        # Known effort explains most of a trend, and leaves only a change in catchability.
+        drift = Prior.fixed(0.1 if _effort(model, suffix) is None else 0.03)
+        priors[f"{RATE}{suffix}"] = rate
+        priors[f"harvest_sd{suffix}"] = sd
+        priors[f"harvest_drift{suffix}"] = drift
+        if total.any():
+            for year in model.regulation_changes:
+                priors[f"harvest_change{suffix}_{year}"] = Prior.lognormal(1, 1)
     return priors
 
 
@@ -108,9 +137,8 @@ def _recruitment_priors(model: Assumptions) -> dict[str, Prior]:
     return priors
 
 
-def default_priors(model: Assumptions, harvest: AgedHarvest) -> dict[str, Prior]:
-    columns, bags = model.beside, model.bags
-    taken = float(bags.total.sum(axis=1).mean()) / len(harvest.sexes)
+def _population_priors(model: Assumptions, harvest_per_sex: float) -> dict[str, Prior]:
+    """The default priors on survival, the harvest, the size of cohorts and the sex ratio."""
     priors = survival_priors(model)
     differences = {
         "sex": ("male_mortality", Prior.lognormal(1, 0.7)),
@@ -119,12 +147,12 @@ def default_priors(model: Assumptions, harvest: AgedHarvest) -> dict[str, Prior]
     }
     priors |= dict(differences[kind] for kind in model.survival_by)
     priors |= _harvest_priors(model) | {
-        "typical_recruitment": Prior.lognormal(1.5 * taken, 2),
+        "typical_recruitment": Prior.lognormal(1.5 * harvest_per_sex, 2),
         "recruitment_sd": Prior.fixed(1),
         "overdispersion": Prior.lognormal(0.005, 1.2),
     }
     priors |= {name: prior for name, (_, prior) in _factors(model).items()}
-    if len(harvest.sexes) == 2:
+    if len(model.aged.sexes) == 2:
         # Where each sex has its own rates, the harvest cannot tell the sex ratio of the young, and
         # the animals that are managed so are born in nearly equal numbers.
         priors["male_share"] = Prior.beta(0.5, 0.12 if model.scheme == "sex" else 0.025)
@@ -132,25 +160,35 @@ def default_priors(model: Assumptions, harvest: AgedHarvest) -> dict[str, Prior]
             priors["male_vulnerability"] = Prior.lognormal(1, 1)
             priors["harvest_sex_sd"] = Prior.lognormal(0.15, 0.7)
         priors["sex_ratio_sd"] = Prior.fixed(0.15 if model.scheme == "sex" else 0.05)
-    if SURVEY[0] in columns:
-        priors["reporting"] = Prior.beta(0.6, 0.2)
-        priors["reporting_sd"] = Prior.lognormal(0.6, 0.6)
-    stated = ("reporting", "wounding", "detection")
-    priors |= {name: p for name in stated if (p := getattr(model, name))}
-    if "index" in columns:
-        level = np.nanmean(columns["index"])
-        priors["index_scale"] = Prior.lognormal(level / (4 * taken * len(harvest.sexes)), 3)
-    if surveys.CLASSIFIED.keys() & columns.keys():
-        priors["classified_overdispersion"] = Prior.lognormal(0.002, 1.2)
-    return priors | _recruitment_priors(model)
+    return priors
+
+
+def default_priors(model: Assumptions, table: SurveyData) -> dict[str, Prior]:
+    """Every parameter's prior before the user's ``priors``, in the order that it is sampled."""
+    observation: dict[str, Prior] = {}
+    for survey in surveys_in(table.columns):
+        observation |= survey.priors(table)
+    for name in ("reporting", "wounding", "detection"):
+        if getattr(model, name):
+            observation[name] = getattr(model, name)
+    # A seed's draws depend on the order of the parameters, so a new one must not move the others.
+    leading = {name: observation.pop(name) for name in _BEFORE_RECRUITMENT if name in observation}
+    last = sighting_priors(table.columns)
+    count_sd = f"{MINIMUM_COUNT.name}_sd"
+    if count_sd in observation:
+        last[count_sd] = observation.pop(count_sd)
+    population = _population_priors(model, table.harvest_per_sex)
+    return population | leading | _recruitment_priors(model) | observation | last
 
 
 def specify(model: Assumptions) -> Spec:
+    """The graph of a reconstruction, with its priors, observations and other inputs."""
     harvest, bags, factors = model.aged, model.bags, _factors(model)
-    observed, data = gather(bags, harvest.sexes, model.beside)
-    surveyed, errors, further = surveys.gather(model.beside, model.partial)
-    observed, priors = observed | surveyed, default_priors(model, harvest) | further
-    data |= errors | _design(model, harvest)
+    harvest_per_sex = float(bags.total.sum(axis=1).mean()) / len(harvest.sexes)
+    table = SurveyData(model.beside, harvest.sexes, model.partial, harvest_per_sex)
+    observed, data = gather(bags, table)
+    priors = default_priors(model, table)
+    data |= _design(model, harvest)
     data["total"] = np.asarray(model.substitutes.get("total", bags.total), dtype=float)
     if "index" in observed:
         logs = np.log(model.substitutes.get("index", observed["index"].values))
@@ -158,17 +196,20 @@ def specify(model: Assumptions) -> Spec:
     for name in priors:
         if "_change" in name:
             data[f"{name}_since"] = harvest.years >= int(name.rpartition("_")[2])
-    deviations = {f"drift_terms{end}": ["drift_term"] for end in _hunts(model)}
+    deviations = {f"drift_terms{suffix}": ["drift_term"] for suffix in _hunts(model)}
     if "mortality_sd" in priors:
         deviations["mortality_deviation"] = ["year"]
-    if (error := _harvest_error(model)).any():
+    error = _harvest_error(model)
+    if error.any():
         data["harvest_error_sd"], deviations["harvest_error"] = error, ["year", bags.dim]
     for name, scores in model.covariate_scores.items():
         data[f"covariate_{name}"] = np.nan_to_num(scores)
         if np.isnan(scores[1:]).any():
             data[f"covariate_missing_{name}"] = np.isnan(scores)
             deviations[f"covariate_deviation_{name}"] = ["year"]
-    given = {n: Prior.parse(prior, share=n in model.shares) for n, prior in model.priors.items()}
+    given = {
+        name: Prior.parse(prior, share=name in model.shares) for name, prior in model.priors.items()
+    }
     differences = ("male_share", "male_vulnerability")
     structure = Structure(
         ages=harvest.ages,
@@ -232,42 +273,45 @@ def drift_basis(years: int) -> Array:
     return waves / (2 * np.sin(np.pi * terms / (2 * years)))
 
 
-def _effort(model: Assumptions, end: str) -> Array | None:
+def _effort(model: Assumptions, suffix: str) -> Array | None:
     """One hunt's own effort, or else that of them all."""
-    return model.beside.get(f"effort{end}", model.beside.get("effort"))
+    return model.beside.get(f"effort{suffix}", model.beside.get("effort"))
 
 
 def _harvest_error(model: Assumptions) -> Array:
     """The SD of the log of each total, (year, bag)."""
     bags, columns = model.bags, model.beside
-    variation = np.full(bags.total.shape, model.harvest_cv or 0.0)
-    for at, bag in enumerate(bags.names):
-        if (errors := columns.get(f"harvest_{bag}_se", columns.get("harvest_se"))) is not None:
-            total = bags.total[:, at]
-            own = errors / np.where(total > 0, total, np.nan)
-            variation[:, at] = np.nan_to_num(own, nan=np.nan_to_num(own).max())
-    return np.sqrt(np.log1p(variation**2))
+    cv = np.full(bags.total.shape, model.harvest_cv or 0.0)
+    for index, bag in enumerate(bags.names):
+        errors = columns.get(f"harvest_{bag}_se", columns.get("harvest_se"))
+        if errors is not None:
+            total = bags.total[:, index]
+            stated_cv = errors / np.where(total > 0, total, np.nan)
+            cv[:, index] = np.nan_to_num(stated_cv, nan=np.nan_to_num(stated_cv).max())
+    return np.sqrt(np.log1p(cv**2))
 
 
 def _design(model: Assumptions, harvest: AgedHarvest) -> dict[str, Array]:
+    """Which seasons were open, their effort, and the chance variation of small harvests."""
     design = {
         "counted": harvest.counted,
         "open": model.bags.total > 0,
         "drift_basis": drift_basis(len(harvest.years)),
         "total_mortality": _total_mortality(model, harvest),
     }
-    for end, total in _hunts(model).items():
+    for suffix, total in _hunts(model).items():
         is_open = total > 0
         # The log of a count of n animals varies by chance with a variance of about 1/n.
         chance = (is_open / np.maximum(total, 1)).sum(axis=1)
         year_variance = chance / np.maximum(is_open.sum(axis=1), 1) ** 2
         log_effort = np.zeros(len(harvest.years))
-        if (effort := _effort(model, end)) is not None:
+        effort = _effort(model, suffix)
+        if effort is not None:
             known = (effort > 0) & is_open.any(axis=1)
             if known.any():
                 log_effort[known] = np.log(effort[known]) - np.log(effort[known]).mean()
                 year_variance[~known] += max(log_effort[known].var(), 0.3**2)
-        design |= {f"effort{end}": np.exp(log_effort), f"year_variance{end}": year_variance}
+        design |= {f"effort{suffix}": np.exp(log_effort), f"year_variance{suffix}": year_variance}
         if total.shape[1] == 2:
             design["sex_variance"] = chance
     if len(harvest.sexes) == 2:
@@ -285,9 +329,10 @@ def _is_herd(model: Assumptions) -> bool:
 
 def _rough_size(model: Assumptions) -> float:
     """A population to start the sampler from."""
-    times = {"abundance": 1, "abundance_female": 1.5, "abundance_male": 3, surveys.MINIMUM: 2}
     counts = [
-        k * np.nanmean(model.beside[name]) for name, k in times.items() if name in model.beside
+        multiple * np.nanmean(model.beside[column])
+        for column, multiple in _HERD_PER_COUNTED.items()
+        if column in model.beside
     ]
     taken = model.bags.total.sum(axis=1).mean()
     return float(max(2 * taken, *counts) if counts else 6 * taken)
@@ -309,10 +354,12 @@ def _start(model: Assumptions, data: Mapping[str, Array]) -> dict[str, Array | f
     shares = decline ** np.arange(len(harvest.ages))
     if harvest.plus_group:
         shares[-1] /= 1 - decline
-    size = data["total"].sum(axis=1, keepdims=True) / len(harvest.sexes)
-    size = (data["total"] if model.bags.dim == "sex" else size).mean(axis=0)
     if herd:
         size = _rough_size(model) / 2 * np.expm1(_HERD_MORTALITY - 0.15)
+    elif model.bags.dim == "sex":
+        size = data["total"].mean(axis=0)
+    else:
+        size = (data["total"].sum(axis=1, keepdims=True) / len(harvest.sexes)).mean(axis=0)
     return {
         "last_escapement_offset": np.log(size * (shares / shares.sum())[:, None]),
         "log_oldest_ratio": np.log(shares[-1] / shares[-2]),

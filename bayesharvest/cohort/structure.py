@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.maths import Array
+from bayesharvest.maths import Array, Value
 
 #: Parts of a table that ends in (age, sex). Males come first, and the young are the first age.
 PARTS: dict[str, Any] = {
@@ -25,6 +25,14 @@ def mask(part: str, ages: int, sexes: int) -> Array:
     cells = np.zeros((ages, sexes))
     cells[PARTS[part]] = 1
     return cells
+
+
+def count(table: Value, part: str, per: str | None = None) -> Value:
+    """The animals in one part of a table that ends in (age, sex), perhaps over those in another."""
+    animals = table[PARTS[part]].sum(axis=(-2, -1))
+    if per is None:
+        return animals
+    return animals / count(table, per)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,9 +63,12 @@ class Structure:
     parameters: Sequence[str]
     #: Further unit normals, with their dimensions.
     deviations: Mapping[str, Sequence[str]]
+    #: The names of the data, and of the observations.
     inputs: Sequence[str]
     observed: Sequence[str]
+    #: The differences between the sexes that the user has fixed.
     pinned: Sequence[str]
+    #: The parameters that are sampled as offsets: see ``_coordinates.offsets``.
     anchored: Sequence[str]
 
     @property
@@ -71,10 +82,13 @@ class Structure:
 
     @property
     def hunts(self) -> dict[str, slice]:
-        """The ending of the names of each harvest rate's parameters, and the bags that have it."""
+        """The bags of each hunt, by the suffix of its parameters' names.
+
+        A hunt is a set of bags that share their yearly harvest rate.
+        """
         if not self.separate:
             return {"": slice(None)}
-        return {f"_{bag}": slice(at, at + 1) for at, bag in enumerate(self.bags)}
+        return {f"_{bag}": slice(index, index + 1) for index, bag in enumerate(self.bags)}
 
     @property
     def linked(self) -> bool:

@@ -18,90 +18,104 @@ YEAR_TAILS = 4.0
 FOUNDER_SEX_SD = 0.5
 #: Where a sex difference is fixed, the mean of its yearly deviations is shrunk by this factor.
 #: Otherwise deviations that all lean one way would stand in for the difference that was ruled out.
-PINNED = 0.1
+PINNED_SHRINKAGE = 0.1
 
 
 def harvest_density(
-    s: Structure, deviation: Value, values: Values, data: Values
+    structure: Structure, deviation: Value, values: Values, data: Values
 ) -> tuple[Value, Value]:
     """Each year's standardised deviation in the first hunt, and the log density of them all.
 
     ``deviation`` is that of the log odds, (year, bag).
     """
-    units, density = [], 0.0
-    for end, bags in s.hunts.items():
+    standardised, density = [], 0.0
+    for suffix, bags in structure.hunts.items():
         is_open = data["open"][:, bags]
         open_bags = is_open.sum(axis=1)
         shared = (deviation[:, bags] * is_open).sum(axis=1) / maximum(open_bags, 1)
-        scale = _with_chance(values[f"harvest_sd{end}"], data[f"year_variance{end}"])
+        scale = _with_chance(values[f"harvest_sd{suffix}"], data[f"year_variance{suffix}"])
         density += student_density(shared, YEAR_TAILS, 0.0, scale) * (open_bags > 0)
-        units.append(shared / scale)
+        standardised.append(shared / scale)
     if "harvest_sex_sd" in values:
         spread = _with_chance(values["harvest_sex_sd"], data["sex_variance"])
-        difference, pinned = deviation[:, 0] - deviation[:, 1], "male_vulnerability" in s.pinned
+        difference = deviation[:, 0] - deviation[:, 1]
+        pinned = "male_vulnerability" in structure.pinned
         density += _sex_density(difference, spread, open_bags > 1, pinned)
-    return units[0], density
+    return standardised[0], density
 
 
 def draw_harvest(
-    rng: np.random.Generator, s: Structure, values: Values, data: Values
+    rng: np.random.Generator, structure: Structure, values: Values, data: Values
 ) -> tuple[Array, Array]:
     """The first hunt's standardised deviations, and those of the log odds as (..., year, bag)."""
-    scales = [_with_chance(values[f"harvest_sd{e}"], data[f"year_variance{e}"]) for e in s.hunts]
+    scales = [
+        _with_chance(values[f"harvest_sd{suffix}"], data[f"year_variance{suffix}"])
+        for suffix in structure.hunts
+    ]
     scale = np.stack(scales, axis=-1)
-    units = rng.standard_t(YEAR_TAILS, scale.shape)
-    deviation = units * scale
+    standardised = rng.standard_t(YEAR_TAILS, scale.shape)
+    deviation = standardised * scale
     if "harvest_sex_sd" in values:
         spread = _with_chance(values["harvest_sex_sd"], data["sex_variance"])
-        both, pinned = data["open"].prod(axis=1), "male_vulnerability" in s.pinned
-        deviation = deviation + _by_sex(rng, spread, both, pinned)
-    return units[..., 0], deviation
+        both, pinned = data["open"].prod(axis=1), "male_vulnerability" in structure.pinned
+        deviation = deviation + _draw_sex_differences(rng, spread, both, pinned)
+    return standardised[..., 0], deviation
 
 
-def lean_density(
-    lean: Value, values: Values, data: Values, pinned: Collection[str], real: Value
+def sex_ratio_density(
+    log_sex_ratio: Value, values: Values, data: Values, pinned: Collection[str], real: Value
 ) -> Value:
     """The log density of each year's log of male over female recruits."""
     scale = _with_chance(values["sex_ratio_sd"], data["recruit_variance"])
-    return _sex_density(lean - logit(values["male_share"]), scale, real, "male_share" in pinned)
+    return _sex_density(
+        log_sex_ratio - logit(values["male_share"]), scale, real, "male_share" in pinned
+    )
 
 
-def draw_lean(
+def draw_sex_ratio(
     rng: np.random.Generator, values: Values, data: Values, pinned: Collection[str]
 ) -> Array:
+    """Draws of each year's log of male over female recruits."""
     years = np.ones(len(data["open"]))
     scale = _with_chance(values["sex_ratio_sd"], data["recruit_variance"] * years)
-    halves = _by_sex(rng, scale, years, "male_share" in pinned)
+    halves = _draw_sex_differences(rng, scale, years, "male_share" in pinned)
     return logit(values["male_share"])[..., None] + 2 * halves[..., 0]
 
 
 def recruit_density(
     logs: Value, values: Values, data: Values, pinned: Collection[str], real: Value
 ) -> Value:
-    """The log density of log recruits (year, sex), by year. ``real`` is 1 in each."""
-    density = _size_density(logs, values, 1 + ("male_share" in values))
+    """The log density of log recruits (year, sex), by year.
+
+    ``real`` is 1 in the table's years, and 0 in any spare ones that follow them.
+    """
     if "male_share" not in values:
-        return density
-    return density + lean_density(logs[:, 0] - logs[:, 1], values, data, pinned, real)
+        return _size_density(logs, values, sexes=1)
+    density = _size_density(logs, values, sexes=2)
+    return density + sex_ratio_density(logs[:, 0] - logs[:, 1], values, data, pinned, real)
 
 
 def draw_recruits(
     rng: np.random.Generator, values: Values, data: Values, pinned: Collection[str]
 ) -> Array:
+    """Draws of log recruits, as (..., year, sex)."""
     logs = _draw_sizes(rng, values, len(data["open"]))
     if "male_share" not in values:
         return logs
-    lean = draw_lean(rng, values, data, pinned)
-    return logs.mean(axis=-1, keepdims=True) + lean[..., None] * sex_contrast(2)
+    log_sex_ratio = draw_sex_ratio(rng, values, data, pinned)
+    return logs.mean(axis=-1, keepdims=True) + log_sex_ratio[..., None] * sex_contrast(2)
 
 
 def founder_density(logs: Value, values: Values, sexes: int) -> Value:
     """The first year's older ages (age, sex), as the log recruits that would have given them."""
     density = _size_density(logs, values, sexes)
-    return density + (normal_density(_lean(logs, values), 0.0, FOUNDER_SEX_SD) if sexes > 1 else 0)
+    if sexes == 1:
+        return density
+    return density + normal_density(_sex_ratio_deviation(logs, values), 0.0, FOUNDER_SEX_SD)
 
 
 def draw_founders(rng: np.random.Generator, values: Values, ages: int) -> Array:
+    """Draws (..., age, sex) of the log recruits behind the first year's older ages."""
     logs = _draw_sizes(rng, values, ages)
     if "male_share" not in values:
         return logs
@@ -114,6 +128,7 @@ def _with_chance(sd: Value, variance: Value) -> Value:
 
 
 def _size_density(logs: Value, values: Values, sexes: int) -> Value:
+    """The log density of each cohort's size, as the mean of its sexes' logs."""
     level = log(values["typical_recruitment"])
     return normal_density(logs.sum(axis=1) / sexes, level, values["recruitment_sd"])
 
@@ -128,20 +143,25 @@ def _draw_sizes(rng: np.random.Generator, values: Values, count: int) -> Array:
     return logs + logit(values["male_share"])[..., None, None] * sex_contrast(2)
 
 
-def _lean(logs: Value, values: Values) -> Value:
+def _sex_ratio_deviation(logs: Value, values: Values) -> Value:
     return logs[:, 0] - logs[:, 1] - logit(values["male_share"])
 
 
-def _sex_density(deviation: Value, scale: Value, counts: Value, pinned: bool) -> Value:
+def _sex_density(deviation: Value, scale: Value, included: Value, pinned: bool) -> Value:
+    """The log density of yearly differences between the sexes, in the years ``included``."""
     density = normal_density(deviation, 0.0, scale)
     if pinned:
-        lean = (deviation / scale * counts).sum() / maximum(counts.sum(), 1)
-        density = density - 0.5 * (PINNED**-2 - 1) * lean**2
-    return density * counts
+        mean_deviation = (deviation / scale * included).sum() / maximum(included.sum(), 1)
+        density = density - 0.5 * (PINNED_SHRINKAGE**-2 - 1) * mean_deviation**2
+    return density * included
 
 
-def _by_sex(rng: np.random.Generator, scale: Array, counts: Array, pinned: bool) -> Array:
-    unit = rng.standard_normal(scale.shape) * counts
+def _draw_sex_differences(
+    rng: np.random.Generator, scale: Array, included: Array, pinned: bool
+) -> Array:
+    """Draws to match ``_sex_density``, as (..., year, sex)."""
+    standardised = rng.standard_normal(scale.shape) * included
     if pinned:
-        unit = unit - (1 - PINNED) * counts * unit.sum(-1, keepdims=True) / max(counts.sum(), 1)
-    return (scale * unit)[..., None] * sex_contrast(2)
+        summed, years = standardised.sum(axis=-1, keepdims=True), max(included.sum(), 1)
+        standardised = standardised - (1 - PINNED_SHRINKAGE) * included * summed / years
+    return (scale * standardised)[..., None] * sex_contrast(2)

@@ -10,6 +10,7 @@ from bayesharvest.cohort import SexBias
 from bayesharvest.cohort.sex_bias import EXPLANATIONS
 from bayesharvest.growth import Ricker
 from bayesharvest.inference import Estimate, Fit
+from bayesharvest.messages import stop
 from bayesharvest.report import cohort_plots as plots
 from bayesharvest.report.blocks import Figure, Listing, Section
 from bayesharvest.report.style import plot_series
@@ -58,7 +59,9 @@ def section(fit: Fit) -> Section:
         figures.append(Figure(caption, partial(plots.plot_survival_prior, fit)))
     harvest = np.rint(fit.model.bags.total.sum(axis=1)).astype(int)
     table = {"Year": years, "Harvest": harvest[: len(years)]}
-    for name in filter(fit.__contains__, ("abundance", "recruitment", "harvest_rate", RATIO)):
+    for name in ("abundance", "recruitment", "harvest_rate", RATIO):
+        if name not in fit:
+            continue
         limits = fit[name].stacked().T
         table[fit.label(name)] = [interval(*row, share=name == "harvest_rate") for row in limits]
     return Section(
@@ -76,8 +79,11 @@ def _methods(fit: Fit) -> str:
         return "Downing's reconstruction adds up each cohort's later harvests, and no other deaths."
     if fit.method == "point":
         return _METHODS["point"]
-    bags = f" The {' and the '.join(fit.model.bags.names)} harvests each have their own rates."
-    return f"{_METHODS['bayes']} {_RECRUITS[fit.model.recruitment]}{bags * fit.model.separate}"
+    sentences = [_METHODS["bayes"], _RECRUITS[fit.model.recruitment]]
+    if fit.model.separate:
+        bags = " and the ".join(fit.model.bags.names)
+        sentences.append(f"The {bags} harvests each have their own rates.")
+    return " ".join(sentences)
 
 
 def _mean_over_years(fit: Fit, name: str) -> Estimate:
@@ -89,26 +95,27 @@ def _answer(fit: Fit) -> list[str]:
     years = fit["abundance"].index
     last, taken = (fit[name].stacked()[:, -1] for name in ("abundance", "harvest_rate"))
     usual = interval(*_mean_over_years(fit, "harvest_rate").stacked(), share=True)
-    further = []
+    details = []
     if "msy" in fit:
         rate = interval(*fit["harvest_rate_msy"].stacked(), share=True)
-        further.append(
+        details.append(
             f"The maximum sustainable yield is {fit['msy']} a year, at a harvest rate of {rate}. "
             f"Carrying capacity is {fit['K']}."
         )
     if "effect" in fit:
         effects = zip(fit["effect"].index, fit["effect"].stacked().T, strict=True)
         what = "growth" if fit.model.recruitment == "density" else "fecundity"
-        further += [f"One unit of {n} adds {interval(*e)} to log {what}." for n, e in effects]
+        for covariate, effect in effects:
+            details.append(f"One unit of {covariate} adds {interval(*effect)} to log {what}.")
     if RATIO in fit and fit.model.scheme != "sex":
         males = interval(*fit[RATIO].stacked()[:, -1])
-        further.append(f"Past the first age, there were {males} males for each female.")
+        details.append(f"Past the first age, there were {males} males for each female.")
     return [
         f"There were {interval(*last)} animals before the {years[-1]} season, and "
         f"{interval(*taken, share=True)} of them were killed.",
         f"From {years[0]} to {years[-1]} the population averaged "
         f"{_mean_over_years(fit, 'abundance')}, and the harvest rate {usual}.",
-        *further,
+        *details,
     ]
 
 
@@ -142,11 +149,15 @@ def sex_bias_section(
         for name, (before, after) in pairs.items()
         if abs(after.estimate - before.estimate) > _NOTICEABLE * (after.upper - after.lower)
     ]
+    if moved:
+        outcome = f"changes the {' and the '.join(moved)}"
+    else:
+        outcome = "leaves abundance and the advice much the same"
+    rate_before, rate_after = shown["harvest rate at MSY"]
     advice = (
-        f"Letting all three differ changes the {' and the '.join(moved)}"
-        if moved
-        else "Letting all three differ leaves abundance and the advice much the same"
-    ) + ": the harvest rate at MSY goes from {} to {}.".format(*shown["harvest rate at MSY"])
+        f"Letting all three differ {outcome}: the harvest rate at MSY goes from {rate_before} to "
+        f"{rate_after}."
+    )
     explanations = [
         (
             name.capitalize(),
@@ -156,7 +167,7 @@ def sex_bias_section(
         )
         for name, (parameter, _) in EXPLANATIONS.items()
     ]
-    changes = [(name.capitalize().replace("msy", "MSY"), *pair) for name, pair in shown.items()]
+    changes = [(name[0].upper() + name[1:], *pair) for name, pair in shown.items()]
     tables = [
         Listing(
             "Each explanation, from one fit in which all are free.",
@@ -179,12 +190,14 @@ def sex_bias_section(
         tables.append(Listing("The rivals, by cross-validation.", comparison.table.reset_index()))
         text += [comparison.verdict, *comparison.warnings]
         converged = converged and comparison.converged
+    caveats = []
+    if not converged:
+        failure = "NOT CONVERGED: a fit behind the comparison of sexes failed."
+        caveats.append(stop("not-converged", failure))
     return Section(
         "Why one sex is harvested more",
         answer=[bias.verdict, advice],
-        caveats=[]
-        if converged
-        else ["NOT CONVERGED: a fit behind the comparison of sexes failed."],
+        caveats=caveats,
         text=text,
         figures=[Figure("How two explanations trade off.", partial(plots.plot_sex_bias, bias))],
         tables=tables,

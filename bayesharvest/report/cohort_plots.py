@@ -69,9 +69,11 @@ def plot_age_residuals(fit: Fit, ax: "Axes | None" = None) -> "Axes":
         expected = np.nansum(aged * shares / shares.sum(axis=-1, keepdims=True), axis=1)
         residual = np.nan_to_num((np.nansum(harvest.sample, axis=1) - expected) / expected**0.5)
     year, age = np.meshgrid(years, np.arange(len(harvest.labels)), indexing="ij")
-    for sign, label, face in ((1, "More than fitted", BLUE), (-1, "Fewer", "none")):
-        shown = sign * residual > 0
-        edge, area = BLUE if sign > 0 else VERMILION, 45 * np.abs(residual[shown])
+    for shown, label, face, edge in (
+        (residual > 0, "More than fitted", BLUE, BLUE),
+        (residual < 0, "Fewer", "none", VERMILION),
+    ):
+        area = 45 * np.abs(residual[shown])
         ax.scatter(year[shown], age[shown], area, facecolors=face, edgecolors=edge)
         ax.scatter([], [], 90, facecolors=face, edgecolors=edge, label=f"{label}, by 2 SD")
     ax.set_yticks(range(len(harvest.labels)), harvest.labels)

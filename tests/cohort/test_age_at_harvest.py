@@ -8,9 +8,10 @@ from helpers import assert_matches_pymc
 from scipy import stats
 
 import bayesharvest as bh
-from bayesharvest.cohort.observations import dirichlet_multinomial_density, multinomial_density
+from bayesharvest.cohort.likelihoods import dirichlet_multinomial_density, multinomial_density
 from bayesharvest.inference._engine.compiling import program_for
 from bayesharvest.inference.predictive import completed
+from bayesharvest.messages import has_code
 
 SURVIVAL = bh.Prior.beta(0.87, 0.04)
 
@@ -61,10 +62,12 @@ def test_the_backward_graph_retraces_a_population_drawn_forwards(everything):
     data = everything.replicate(drawn).isel(chain=0, draw=0)
     spec = everything.with_observations({n: v.to_numpy() for n, v in data.items()}).spec()
     program = program_for(spec)
-    found = completed(program, spec, {name: drawn[name].to_numpy()[0] for name in program.free}, 1)
+    rebuilt = completed(
+        program, spec, {name: drawn[name].to_numpy()[0] for name in program.free}, 1
+    )
     for name in ("abundance_by_age", "kill_by_age", "male_share", "typical_harvest_rate"):
-        np.testing.assert_allclose(found[name], drawn[name], rtol=1e-8)
-    np.testing.assert_allclose(found["harvest_deviation"], drawn["harvest_deviation"], atol=1e-8)
+        np.testing.assert_allclose(rebuilt[name], drawn[name], rtol=1e-8)
+    np.testing.assert_allclose(rebuilt["harvest_deviation"], drawn["harvest_deviation"], atol=1e-8)
 
 
 def test_the_samplers_coordinates_leave_the_posterior_alone(everything):
@@ -148,13 +151,13 @@ def test_a_blank_is_missing_and_not_zero(small, small_fit):
 
 
 def test_survival_is_called_prior_driven_until_collars_inform_it(small, small_fit):
-    assert says(small_fit, "Survival is driven by its prior")
+    assert has_code(small_fit.warnings, "prior-driven")
     fates = {"collared_hunted": 56, "collared_died_naturally": 19, "collared_survived": 125}
     collars = bh.YearTable(
         small.harvest.years, {n: np.full(10, v, float) for n, v in fates.items()}
     )
     fit = replace(small_fit.model, auxiliary=collars).fit(seed=1)
-    assert not says(fit, "driven by its prior")
+    assert not has_code(fit.warnings, "prior-driven")
     assert inside(125 / 144, fit["survival"]).all()
     assert width(fit["survival"]) < 0.4 * width(small_fit["survival"])
 
@@ -189,13 +192,13 @@ def test_a_model_with_every_option_converges(everything):
 
 @pytest.mark.slow
 def test_the_martens(marten_fit):
-    found = marten_fit.diagnostics
-    assert (found["divergences"], found["retried"]) == (0, False)
-    assert found["max_rhat"] <= 1.01
-    assert found["min_ess"] >= 400
+    diagnostics = marten_fit.diagnostics
+    assert (diagnostics["divergences"], diagnostics["retried"]) == (0, False)
+    assert diagnostics["max_rhat"] <= 1.01
+    assert diagnostics["min_ess"] >= 400
     published = bh.read_harvest(bh.bundled("data", "marten_abundance.csv"), remainder="older")
     assert inside(published.total.sum(axis=1), marten_fit["abundance"]).sum() >= 18
-    assert says(marten_fit, "Survival is driven by its prior")
+    assert has_code(marten_fit.warnings, "prior-driven")
 
 
 @pytest.mark.slow
@@ -243,5 +246,5 @@ def test_the_idaho_elk(outside):
     assert inside(np.array([0.116, 0.145, 0.086, 0.085, 0.080, 0.182]), fit["harvest_rate"]).all()
     assert inside(np.array([2096, 1998, 2048, 2240, 2300, 1991]), fit["abundance"]).all()
     assert width(fit["survival"]) < 0.75 * width(bare["survival"])
-    assert says(bare, "driven by its prior")
-    assert not says(fit, "driven by its prior")
+    assert has_code(bare.warnings, "prior-driven")
+    assert not has_code(fit.warnings, "prior-driven")

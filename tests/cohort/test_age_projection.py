@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesharvest as bh
+from bayesharvest.messages import has_code
 
 
 @pytest.fixture(scope="module", params=["point", "bayes"])
@@ -54,4 +55,4 @@ def test_a_long_series_gives_the_true_sustainable_population():
 def test_the_managers_rule_runs_and_the_limits_are_stated(small_fit):
     outlook = bh.simulate(small_fit, ["young-feedback:150"], years=10, replicates=100)
     assert np.all(np.asarray(outlook.table().select_dtypes("number").notna().any()))
-    assert any("overstates density dependence" in warning for warning in outlook.warnings)
+    assert has_code(outlook.warnings, "recruitment-regressed")

@@ -14,6 +14,7 @@ import bayesharvest as bh
 from bayesharvest.cohort.equations import by_bag, by_cell, odds_giving, unwind
 from bayesharvest.inference._engine.compiling import program_for
 from bayesharvest.inference.predictive import completed, log_likelihood
+from bayesharvest.messages import has_code
 
 CASES = Path(__file__).parent / "herds"
 SURVIVAL = bh.Prior.beta(0.88, 0.04)
@@ -50,7 +51,7 @@ def test_buck_fawns_are_shot_as_doe_fawns_are(antlered):
     assert_finds(antlered, "antlered_season")
     rates = np.array([[0.05, 0.05], [0.45, 0.12], [0.45, 0.12]])
     assert covers(antlered["harvest_rate_by_age"], rates)
-    assert not any("implausible" in text for text in antlered.warnings)
+    assert not has_code(antlered.warnings, "implausible-rate")
 
 
 def test_without_does_there_are_no_fawns(antlered):
@@ -148,7 +149,7 @@ def test_surveys_see_their_own_part_of_the_herd_at_their_own_time():
     program = program_for(model.spec())
     free = {name: draws[name].to_numpy()[0] for name in program.free}
     draws = completed(program, model.spec(), free, 1)
-    found = log_likelihood(model.spec(), draws).isel(chain=0, draw=0, year=5)
+    densities = log_likelihood(model.spec(), draws).isel(chain=0, draw=0, year=5)
     one = draws.isel(chain=0, draw=0, year=5)
     herd = one["abundance_by_age"].to_numpy()
     left = herd - one["kill_by_age"].to_numpy()
@@ -170,7 +171,7 @@ def test_surveys_see_their_own_part_of_the_herd_at_their_own_time():
         ),
     }
     for name, density in expected.items():
-        assert float(found[f"{name}_survey"]) == pytest.approx(float(density), rel=1e-6), name
+        assert float(densities[f"{name}_survey"]) == pytest.approx(float(density), rel=1e-6), name
 
 
 def test_a_january_survey_belongs_to_the_season_before():
@@ -178,10 +179,10 @@ def test_a_january_survey_belongs_to_the_season_before():
         np.array([2012, 2022]), {"males_per_female": np.array([0.3, 0.4]), "effort": np.ones(2)}
     )
     model = bh.CohortModel(harvest("antlered_season"), SURVIVAL, table, survey_timing="january")
-    for own in (model, model.peel(2)):
-        assert own.aged.years[np.isfinite(own.beside["males_per_female"])][0] == 2011
-        assert own.aged.years[np.isfinite(own.beside["effort"])].tolist() == [2012]
-        assert own.spec().options["after"] == ["males_per_female"]
+    for fitted in (model, model.peel(2)):
+        assert fitted.aged.years[np.isfinite(fitted.beside["males_per_female"])][0] == 2011
+        assert fitted.aged.years[np.isfinite(fitted.beside["effort"])].tolist() == [2012]
+        assert fitted.spec().options["after"] == ["males_per_female"]
 
 
 @pytest.mark.slow
@@ -227,6 +228,7 @@ def test_an_implausible_herd_is_named(antlered):
     tree = antlered.tree.copy(deep=True)
     tree["estimates"]["males_per_female"].values[:] = 1.81
     notes = antlered.model.caveats(replace(antlered, tree=tree))
+    assert has_code(notes, "implausible-rate")
     assert any("181 males for each 100 females" in text for text in notes)
 
 
@@ -237,6 +239,8 @@ def test_an_implausible_herd_is_named(antlered):
         ("calves_cows_bulls", {"harvest_by": "sex"}, "not sexed"),
         ("antlered_season", {"covariates": beside(snow=np.arange(14))}, "needs recruitment by"),
         ("antlered_season", {"curve": "gompertz"}, "needs recruitment by density"),
+        ("antlered_season", {"downing_start": "last"}, "needs downing"),
+        ("antlered_season", {"downing": 2, "downing_start": "first"}, "start of Downing"),
         ("antlered_season", {"detection": 0.5}, "detection needs"),
         ("antlered_season", {"survey_timing": "after"}, "needs an auxiliary table"),
         ("antlered_season", {"regulation_changes": [2008]}, "new regulation"),
@@ -259,26 +263,47 @@ def test_the_point_method_refuses_what_it_would_misread(name):
         bh.CohortModel(harvest(name), SURVIVAL).fit("point")
 
 
-def test_downing_is_exact_where_every_animal_is_shot_in_the_end():
+@pytest.mark.parametrize("start", ["mean", "last"])
+def test_downing_is_exact_where_every_animal_is_shot_in_the_end(start):
     """A steady herd of 1,000 young, of which 20% are shot, and 40% a year after that."""
     alive = 1000 * np.append(1, 0.8 * 0.6 ** np.arange(5))
     alive[-1] /= 0.4
     counts = np.tile(alive * [0.2, *[0.4] * 5], (8, 1))[..., None]
     table = bh.HarvestTable(np.arange(8), np.arange(6), ("both",), counts, counts.sum(axis=1), True)
-    fit = bh.CohortModel(table, downing=3).fit("point")
+    fit = bh.CohortModel(table, downing=3, downing_start=start).fit("point")
     np.testing.assert_allclose(fit["abundance"].estimate, [3000] * 6)
     with pytest.raises(bh.InputError, match="cannot be projected"):
         fit.dynamics()
 
 
-def test_downing_follows_a_worked_table():
-    counts = np.array([[50, 30, 20], [60, 20, 30], [40, 40, 10.0]])[..., None]
-    table = bh.HarvestTable(np.arange(3), np.arange(3), ("both",), counts, counts.sum(axis=1), True)
-    # Mortality is 30 / (30 + 20), so the last year has 66⅔ and 16⅔ in the two oldest classes.
-    second = [60 + 200 / 3, 20 + 0.4 * 50 / 3, 30 + 0.6 * 50 / 3]
-    first = [50 + second[1], 30 + 0.6 * second[2], 20 + 0.4 * second[2]]
-    found = bh.CohortModel(table, downing=2).fit("point")["abundance_by_age"].estimate
-    np.testing.assert_allclose(found[..., 0], [first, second])
+def downing_table():
+    counts = np.array([[50, 30, 20], [60, 20, 30], [40, 70, 10.0]])[..., None]
+    return bh.HarvestTable(np.arange(3), np.arange(3), ("both",), counts, counts.sum(axis=1), True)
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({}, [[75.5, 52.95, 35.3], [156.25, 25.5, 38.25]]),
+        ({"downing_start": "last"}, [[76, 53.4, 35.6], [165, 26, 39]]),
+    ],
+)
+def test_downing_follows_a_table_worked_by_hand(options, expected):
+    """The two oldest classes have mean kills of 40 and 20, so their mortality is 2/3.
+
+    From the mean, 20 / (2/3) = 30 outlive the last season. Shared as 70 to 10 and added to that
+    kill, they make 96.25 and 13.75. From the last kill alone, those are 70 and 10 over 2/3: 105 and
+    15. A year earlier, age 0 is 60 plus the first figure, and the two oldest classes share the
+    second as 20 to 30.
+    """
+    fit = bh.CohortModel(downing_table(), downing=2, **options).fit("point")
+    np.testing.assert_allclose(fit["abundance_by_age"].estimate[..., 0], expected)
+
+
+def test_a_downing_fit_of_format_2_keeps_its_start():
+    model = bh.CohortModel(downing_table(), downing=2)
+    assert model.as_saved(2).downing_start == "last"
+    assert model.as_saved(3).downing_start == "mean"
 
 
 def test_the_point_fit_of_growth_is_the_two_stage_one(marten):

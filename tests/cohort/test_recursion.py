@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import bayesharvest as bh
 from bayesharvest.cohort.equations import share_kill, unwind
+from bayesharvest.messages import has_code
 from bayesharvest.published.reconstruction import rows
 
 
@@ -138,8 +139,8 @@ def test_the_simulator_grows_by_its_stated_equation():
     escaped = (population.abundance - population.harvest.total.sum(axis=1))[:-1]
     growth = np.log(population.abundance[1:] / escaped)
     design = np.column_stack([np.ones(599), escaped, population.prey.columns["prey"][1:]])
-    found = np.linalg.lstsq(design, growth)[0]
-    np.testing.assert_allclose(found, [0.57, -0.0005, 0.0016], rtol=0.15)
+    coefficients = np.linalg.lstsq(design, growth)[0]
+    np.testing.assert_allclose(coefficients, [0.57, -0.0005, 0.0016], rtol=0.15)
 
 
 def test_a_short_table_of_a_steady_population_gives_the_truth():
@@ -149,11 +150,11 @@ def test_a_short_table_of_a_steady_population_gives_the_truth():
     table = bh.HarvestTable(np.arange(4), np.arange(12), ("both",), kill, kill.sum(axis=1))
     fit = bh.CohortModel(table, 0.9).fit("point")
     np.testing.assert_allclose(fit["abundance"].estimate, truth.sum())
-    assert any("assume a steady population" in warning for warning in fit.warnings)
+    assert has_code(fit.warnings, "no-complete-cohort")
 
 
 def test_the_elk_are_not_multiplied_by_one_heavy_last_season(outside):
     harvest = bh.read_harvest(outside("elk_age_at_harvest.csv"))
     auxiliary = bh.read_auxiliary(outside("elk_auxiliary.csv"))
-    found = bh.CohortModel(harvest, 0.89, auxiliary).fit("point")["abundance"].estimate
-    assert found.max() < 2 * 2300
+    abundance = bh.CohortModel(harvest, 0.89, auxiliary).fit("point")["abundance"].estimate
+    assert abundance.max() < 2 * 2300

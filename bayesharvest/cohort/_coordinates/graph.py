@@ -22,15 +22,20 @@ TABLE = ("year", "age", "sex")
 
 
 def is_coordinate(name: str) -> bool:
+    """Whether a variable belongs to the sampler alone, and not to the plain model."""
     return name.endswith("_offset") or name == "log_oldest_ratio"
 
 
 def cohort_graph(g: "Graph", **options: Any) -> None:
-    s = Structure(**options)
-    years, ages, sexes, anchored = g.size("year"), s.ages, s.sexes, s.anchored
-    data = {name: g.data(name) for name in s.inputs}
-    values = {name: g.prior(name) for name in s.parameters if name not in anchored}
-    values |= {name: g.standard_normal(name, tuple(dims)) for name, dims in s.deviations.items()}
+    """Add the reconstruction to ``g``. The ``options`` are the fields of ``Structure``."""
+    structure = Structure(**options)
+    years, ages, sexes = g.size("year"), structure.ages, structure.sexes
+    anchored = structure.anchored
+    data = {name: g.data(name) for name in structure.inputs}
+    values = {name: g.prior(name) for name in structure.parameters if name not in anchored}
+    values |= {
+        name: g.standard_normal(name, tuple(dims)) for name, dims in structure.deviations.items()
+    }
     if "reporting_sd" in values:
         logits = values["reporting_logit"] = g.states("reporting_logit", "year")
         typical = logit(values["reporting"])
@@ -38,7 +43,8 @@ def cohort_graph(g: "Graph", **options: Any) -> None:
             "reporting_prior_density", normal_density(logits, typical, values["reporting_sd"])
         )
 
-    if (name := offsets.SCALED) in anchored:
+    if offsets.SCALED in anchored:
+        name = offsets.SCALED
         scale = offsets.mortality_scale(values, ages, data)
         value, log_slope = offsets.bounded(name, scale * g.states(f"{name}_offset"))
         values[name] = g.prior_on(name, value)
@@ -47,26 +53,28 @@ def cohort_graph(g: "Graph", **options: Any) -> None:
     survival = g.pt.broadcast_to(
         equations.natural_survival(values, ages, sexes), (years, len(ages), sexes)
     )
-    vulnerable = equations.vulnerability(s, values, data)
+    vulnerable = equations.vulnerability(structure, values, data)
     every_year = g.filled(g.pt.ones(years), 0.0)
     known_kill = data["total"] / equations.recorded_share(values, data)
     last_offset = g.states("last_escapement_offset", ("age", "sex"))
+    regulation_changes = any(f"{name}_since" in data for name in structure.factors)
     escapement, odds = equations.unwind(
         exp(offsets.escapement_anchor(survival, data) + last_offset),
         exp(g.states("log_oldest_ratio", ("earlier_year", "sex"))),
         [known_kill[year] for year in range(years)],
         data["counted"],
-        vulnerable if any(f"{name}_since" in data for name in s.factors) else vulnerable[0],
+        vulnerable if regulation_changes else vulnerable[0],
         survival,
-        s.plus_group,
+        structure.plus_group,
         every_year,
-        s.cells,
+        structure.cells,
     )
     exposed = escapement * vulnerable
-    kill = g.record("kill_by_age", exposed * equations.by_cell(odds, s.cells), TABLE)
+    kill = g.record("kill_by_age", exposed * equations.by_cell(odds, structure.cells), TABLE)
     abundance = g.record("abundance_by_age", escapement + kill, TABLE)
     total = g.record("abundance", abundance.sum(axis=(1, 2)), "year")
-    if (name := offsets.INDEXED) in anchored:
+    if offsets.INDEXED in anchored:
+        name = offsets.INDEXED
         centre, error = offsets.index_anchor(log(total), values["index_sd"], data)
         position = centre + error * g.states(f"{name}_offset")
         values[name] = g.prior_on(name, exp(position))
@@ -74,30 +82,35 @@ def cohort_graph(g: "Graph", **options: Any) -> None:
 
     # A closed season has no harvest rate to explain, and is masked wherever this is used.
     log_odds, log_recruits = log(odds + (1 - data["open"])), log(abundance[:, 0])
-    for name, anchor in offsets.anchors(s, log_odds, log_recruits, data).items():
+    for name, anchor in offsets.anchors(structure, log_odds, log_recruits, data).items():
         value, log_slope = offsets.bounded(name, anchor + g.states(f"{name}_offset"))
         values[name] = g.prior_on(name, value)
         g.density(f"{name}_jacobian", log_slope)
-    deviation = log_odds - equations.expected_log_odds(s, values, data)
-    units, density = variation.harvest_density(s, deviation, values, data)
-    g.record("harvest_deviation", units, "year")
+    deviation = log_odds - equations.expected_log_odds(structure, values, data)
+    standardised, density = variation.harvest_density(structure, deviation, values, data)
+    g.record("harvest_deviation", standardised, "year")
     g.density("harvest_rate_density", density)
-    founders = log(abundance[0, 1:]) - equations.founder_ages(s, values, survival, vulnerable)
-    if s.linked:
-        recruits = _linked(g, s, values, data, abundance[:, 0], escapement, survival, every_year)
+    founders = log(abundance[0, 1:]) - equations.founder_ages(
+        structure, values, survival, vulnerable
+    )
+    if structure.linked:
+        recruits = _linked_recruit_density(
+            g, structure, values, data, abundance[:, 0], escapement, survival, every_year
+        )
     else:
-        recruits = variation.recruit_density(log_recruits, values, data, s.pinned, every_year)
+        recruits = variation.recruit_density(
+            log_recruits, values, data, structure.pinned, every_year
+        )
     g.density("recruitment_density", recruits)
     g.density("founder_density", variation.founder_density(founders, values, sexes))
-    for name, arguments in expectations(
-        s, values, data, abundance, kill, exposed, survival
-    ).items():
+    likelihoods = expectations(structure, values, data, abundance, kill, exposed, survival)
+    for name, arguments in likelihoods.items():
         g.observe(name, **arguments)
 
 
-def _linked(
+def _linked_recruit_density(
     g: "Graph",
-    s: Structure,
+    structure: Structure,
     values: equations.Values,
     data: equations.Values,
     born: Value,
@@ -107,15 +120,20 @@ def _linked(
 ) -> Value:
     """The log density of each year's log recruits, given the year before."""
     values = {**values, "reference": escaped[0].sum()}
-    effect = recruitment.covariate_effect(s, values, data)[1:]
+    effect = recruitment.covariate_effect(structure, values, data)[1:]
     later, log_slope = recruitment.deviations(
-        s, values, escaped[:-1], survival[:-1], effect, born[1:].sum(axis=-1)
+        structure, values, escaped[:-1], survival[:-1], effect, born[1:].sum(axis=-1)
     )
     spread = values["recruitment_sd"]
-    first = (log(born[:1]).sum(axis=-1) / s.sexes - recruitment.first_size(values, 0.0)) / spread
-    units = g.record("recruitment_deviation", g.pt.concatenate([first, later]), "year")
-    density = normal_density(units, 0.0, 1.0) + g.pt.concatenate([-log(spread)[None], log_slope])
-    if s.sexes == 1:
+    first_log_size = log(born[:1]).sum(axis=-1) / structure.sexes
+    first = (first_log_size - recruitment.first_size(values, 0.0)) / spread
+    standardised = g.record("recruitment_deviation", g.pt.concatenate([first, later]), "year")
+    density = normal_density(standardised, 0.0, 1.0) + g.pt.concatenate(
+        [-log(spread)[None], log_slope]
+    )
+    if structure.sexes == 1:
         return density
-    lean = log(born[:, 0]) - log(born[:, 1])
-    return density + variation.lean_density(lean, values, data, s.pinned, every_year)
+    log_sex_ratio = log(born[:, 0]) - log(born[:, 1])
+    return density + variation.sex_ratio_density(
+        log_sex_ratio, values, data, structure.pinned, every_year
+    )

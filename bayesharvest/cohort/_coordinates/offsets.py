@@ -46,23 +46,27 @@ def index_anchor(log_abundance: Value, index_sd: Value, data: Values) -> tuple[V
 def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
     """The adults' natural hazard, and what is left of their total for the harvest."""
     natural = -mean(log(survival[..., -1:, :]), axis=-3)
-    left = data["total_mortality"] - natural
-    return natural, (left + sqrt(left**2 + 4 * _BEND**2)) / 2
+    remaining = data["total_mortality"] - natural
+    return natural, (remaining + sqrt(remaining**2 + 4 * _BEND**2)) / 2
 
 
-def anchors(s: Structure, log_odds: Value, log_recruits: Value, data: Values) -> Values:
+def anchors(structure: Structure, log_odds: Value, log_recruits: Value, data: Values) -> Values:
     """The mean that each parameter describes, from (..., year, bag or sex), as a log or logit."""
     odds = (log_odds * data["open"]).sum(axis=-2) / maximum(data["open"].sum(axis=0), 1)
     recruits = mean(log_recruits, axis=-2)
-    means = {f"{RATE}{end}": odds[..., bags].mean(axis=-1) for end, bags in s.hunts.items()} | {
+    means = {
+        f"{RATE}{suffix}": odds[..., bags].mean(axis=-1) for suffix, bags in structure.hunts.items()
+    }
+    means |= {
         "male_vulnerability": odds[..., 0] - odds[..., -1],
         "typical_recruitment": recruits.mean(axis=-1),
         "male_share": recruits[..., 0] - recruits[..., -1],
     }
-    return {name: means[name] for name in s.anchored if name in means}
+    return {name: means[name] for name in structure.anchored if name in means}
 
 
 def unbounded(name: str, value: Value) -> Value:
+    """A share on the logit scale, or any other parameter on the log scale."""
     return logit(value) if name.startswith(SHARES) else log(value)
 
 

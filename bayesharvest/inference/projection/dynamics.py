@@ -108,7 +108,10 @@ class Dynamics:
         Args:
             index: The positions of the draws to keep.
         """
-        parameters = {k: cells_outermost(v[index], v.ndim - 1) for k, v in self.parameters.items()}
+        parameters = {
+            name: cells_outermost(draws[index], draws.ndim - 1)
+            for name, draws in self.parameters.items()
+        }
         parts = {name: getattr(self, name) for name in ("losses", "catchability", "monitoring")}
         parts = {name: part.take(index) for name, part in parts.items() if part is not None}
         if self.usual_rate is not None:

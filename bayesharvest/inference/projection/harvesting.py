@@ -46,10 +46,11 @@ class Herd:
     taken: Mapping[str, float]
 
     def mask(self, split: str) -> Array:
+        """The classes of a split's males: all males, or only the antlered."""
         return self.males * self.older if split == "antlered" else self.males
 
     def males_per_female(self, state: Array) -> Array:
-        """Past the first age. With no females, no male is wanting."""
+        """The sex ratio past the first age. It is infinite where there are no females."""
         males, females = (total_of(state, self.older * sex) for sex in (self.males, 1 - self.males))
         # ``left`` can leave a class at -0.0, which would give -inf.
         with np.errstate(divide="ignore", over="ignore"):
@@ -66,7 +67,7 @@ class Herd:
             for name, kill in kills.items():
                 classes = np.flatnonzero(self.cells(name))
                 left[..., classes] -= self.share(parameters, state[..., classes], kill, classes)
-        # A class that is taken whole leaves only rounding.
+        # What is left of a class that is taken whole is rounding error, and is set to 0.
         left *= left > 1e-9 * state
         return left
 
@@ -131,35 +132,42 @@ class Catchability(ByDraw):
         saturates: bool,
         **known: Any,
     ) -> "Catchability | None":
-        """From draws of the past (draw, year). What is not ``known`` is read from its rates."""
+        """Estimate it from draws of the past (draw, year), or None if nothing was harvested.
+
+        Fields that are ``known`` are kept, and the rest come from the past harvest rates.
+        """
         rates = np.minimum(kill / np.maximum(abundance, 1e-300), 0.999)
         spent = np.full(rates.shape[1], np.nan) if effort is None else effort
         used = np.asarray((rates > 0).all(axis=0))
-        if measured := bool((used & (spent > 0)).any()):
+        measured = bool((used & (spent > 0)).any())
+        if measured:
             used &= spent > 0
         if not used.any():
             return None
-        found = cls(q=1.0, recent=1.0, measured=measured, saturates=saturates)
-        found = replace(found, **known)
-        pressure = -np.log1p(-rates) if found.saturates else rates
+        catchability = cls(q=1.0, recent=1.0, measured=measured, saturates=saturates)
+        catchability = replace(catchability, **known)
+        pressure = -np.log1p(-rates) if catchability.saturates else rates
         years = np.flatnonzero(used) + 1 - len(used)
-        usual = replace(found, q=1.0)._for_each_unit(abundance[:, used].T, years[:, np.newaxis])
+        usual = replace(catchability, q=1.0)._pressure_per_effort(
+            abundance[:, used].T, years[:, np.newaxis]
+        )
         logs = np.log(pressure[:, used].T / usual)
         if measured:
             spent = np.log(spent[used])
             logs = logs - spent[:, np.newaxis]
-            read = {"q": np.exp(logs[-RECENT:].mean(axis=0))}
-            read["recent"] = float(np.exp(spent[-RECENT:].mean()))
+            estimated = {"q": np.exp(logs[-RECENT:].mean(axis=0))}
+            estimated["recent"] = float(np.exp(spent[-RECENT:].mean()))
         else:
-            read = {"recent": np.exp(logs[-RECENT:].mean(axis=0)) / found.q}
+            estimated = {"recent": np.exp(logs[-RECENT:].mean(axis=0)) / catchability.q}
         if len(logs) > 1:
             yearly = np.mean(np.diff(logs, axis=0) ** 2, axis=0)
-            read["scatter"] = np.sqrt(yearly / 2)
+            estimated["scatter"] = np.sqrt(yearly / 2)
         # Without a record of effort, a slow change in the rates may as well be a change in effort.
-        if measured and len(logs) > (gap := _DRIFT_SHOWS_AFTER):
+        gap = _DRIFT_SHOWS_AFTER
+        if measured and len(logs) > gap:
             slow = np.mean((logs[gap:] - logs[:-gap]) ** 2, axis=0)
-            read["drift"] = np.sqrt(np.maximum(slow - yearly, 0) / (gap - 1))
-        return replace(found, **read | known)
+            estimated["drift"] = np.sqrt(np.maximum(slow - yearly, 0) / (gap - 1))
+        return replace(catchability, **estimated | known)
 
     @property
     def is_steady(self) -> bool:
@@ -168,7 +176,7 @@ class Catchability(ByDraw):
 
     def rate(self, effort: Value, abundance: Array, years: int, shock: Value) -> Array:
         """The harvest rate so many ``years`` after the last recorded season."""
-        pressure = effort * self._for_each_unit(abundance, years)
+        pressure = effort * self._pressure_per_effort(abundance, years)
         if self.saturates:
             return 1 - 1 / (1 + np.expm1(pressure) * shock)
         return np.minimum(pressure * shock, 1.0)
@@ -176,18 +184,20 @@ class Catchability(ByDraw):
     def effort(self, rate: Array, abundance: Array, years: int, shock: Value) -> Array:
         """The effort that a harvest rate took: the inverse of ``rate``."""
         pressure = np.log1p(rate / (1 - rate) / shock) if self.saturates else rate / shock
-        return pressure / self._for_each_unit(abundance, years)
+        return pressure / self._pressure_per_effort(abundance, years)
 
     def shocks(self, rng: np.random.Generator, size: int) -> Iterator[Array]:
         """Each year's shock, for ever."""
         walk = np.zeros(size)
         while True:
             walk = walk + self.drift * rng.standard_normal(size)
-            heavy = np.isfinite(self.tails)
-            score = rng.standard_t(self.tails, size) if heavy else rng.standard_normal(size)
+            if np.isfinite(self.tails):
+                score = rng.standard_t(self.tails, size)
+            else:
+                score = rng.standard_normal(size)
             yield np.exp(walk + self.scatter * score)
 
-    def _for_each_unit(self, abundance: Array, years: Value) -> Value:
+    def _pressure_per_effort(self, abundance: Array, years: Value) -> Value:
         q = self.q * np.exp(self.creep * years)
         if np.all(self.power == 1):
             return q

@@ -47,17 +47,18 @@ class SurveyModel(ByDraw):
     later: Callable[..., Array] | None = None
 
     def is_due(self, season: int) -> bool:
+        """Whether it is made in this season, counted from 0."""
         return season >= self.due and (season - self.due) % self.every == 0
 
     def measure(self, abundance: Array, state: Array | None) -> Array:
-        """What it would record with no error. A ratio with no animal below the line is not made."""
+        """What it would record with no error. A ratio to less than one animal is NaN."""
         if self.counts is None or state is None:
             return abundance
         counted = state @ np.array(self.counts)
         if self.per is None:
             return counted
-        below = state @ np.array(self.per)
-        return counted / np.where(below >= 1, below, np.nan)
+        denominator = state @ np.array(self.per)
+        return counted / np.where(denominator >= 1, denominator, np.nan)
 
     def reading(self, abundance: Array, years: int, score: Array) -> Array:
         """What is recorded when the error has this standard normal ``score``."""
@@ -115,15 +116,16 @@ class Monitoring:
 
     @classmethod
     def of(
-        cls, record: YearTable, abundance: Array, gauges: list[SurveyModel], **details: Any
+        cls, record: YearTable, abundance: Array, surveys: list[SurveyModel], **details: Any
     ) -> "Monitoring":
-        """With each gauge on its own recent schedule, and without those that have stopped."""
+        """With each survey on its own recent schedule, and without those that have stopped."""
         steps = np.diff(np.log(np.maximum(abundance, 1e-300)), axis=1)
         past = np.median(abundance, axis=0)
         rate = np.nanmean(record.columns["harvest"][: len(past)] / past)
+        scheduled = [_scheduled(survey, record) for survey in surveys]
         return cls(
             record=record,
-            gauges=tuple(own for gauge in gauges if (own := _scheduled(gauge, record))),
+            gauges=tuple(survey for survey in scheduled if survey is not None),
             volatility=float(np.hypot(np.median(np.sqrt(np.mean(steps**2, axis=1))), rate)),
             usual=float(np.median(past)),
             peak=float(past.max()),
@@ -134,12 +136,12 @@ class Monitoring:
     def in_hand(self) -> bool:
         """Whether a season's survey is known before its quota is set."""
         columns = self.record.columns if self.record else {}
-        early = [gauge.name for gauge in self.gauges if not gauge.after]
+        early = [survey.name for survey in self.gauges if not survey.after]
         return any(np.isfinite(columns[name][-1]) for name in early if name in columns)
 
     def take(self, index: Array | slice) -> "Monitoring":
-        gauges = tuple(gauge.take(index) for gauge in self.gauges)
-        return replace(self, gauges=gauges, ageing=self.ageing and self.ageing.take(index))
+        surveys = tuple(survey.take(index) for survey in self.gauges)
+        return replace(self, gauges=surveys, ageing=self.ageing and self.ageing.take(index))
 
 
 def usual_error(errors: Array, values: Array) -> float:
@@ -148,11 +150,13 @@ def usual_error(errors: Array, values: Array) -> float:
     return float(np.median(latest)) if len(latest) else 0.0
 
 
-def _scheduled(gauge: SurveyModel, record: YearTable) -> SurveyModel | None:
-    made = record.years[np.isfinite(record.columns[gauge.name])][-LATEST:]
+def _scheduled(survey: SurveyModel, record: YearTable) -> SurveyModel | None:
+    """The survey at its recent interval, or None if it was made once or has lapsed."""
+    made = record.years[np.isfinite(record.columns[survey.name])][-LATEST:]
     if len(made) < 2:
         return None
-    every, since = round(float(np.diff(made).mean())), int(record.years[-1] - made[-1])
-    return (
-        replace(gauge, every=every, due=max(every - since, 0)) if since <= 2 * every + 1 else None
-    )
+    every = round(float(np.diff(made).mean()))
+    since = int(record.years[-1] - made[-1])
+    if since > 2 * every + 1:
+        return None
+    return replace(survey, every=every, due=max(every - since, 0))

@@ -29,13 +29,13 @@ from bayesharvest.tables.roles.herd_surveys import (
     with_sample_errors,
 )
 from bayesharvest.tables.roles.uncertainty import error_kind, find_errors, standard_errors
+from bayesharvest.tables.seasons import COLLAR_FATES, REPORTING_COLUMNS
 from bayesharvest.tables.types import YearTable
 
-_COLLARS = ("collared_hunted", "collared_died_naturally", "collared_survived")
-_SURVEY = ("successful_hunters_surveyed", "of_whom_reported")
-_BY_SEX = tuple(f"{name}_{sex}" for sex in ("male", "female") for name in _COLLARS)
+_COLLARS_BY_SEX = tuple(f"{name}_{sex}" for sex in ("male", "female") for name in COLLAR_FATES)
 AUXILIARY_COLUMNS = (
-    "effort", "index", "index_se", "abundance", "abundance_se", *_COLLARS, *_SURVEY, *_BY_SEX,
+    "effort", "index", "index_se", "abundance", "abundance_se",
+    *COLLAR_FATES, *REPORTING_COLUMNS, *_COLLARS_BY_SEX,
 )  # fmt: skip
 _ROLES = (*AUXILIARY_COLUMNS, *HERD_COLUMNS)
 
@@ -49,7 +49,7 @@ def open_yearly(source: Source, options: ReadOptions, *, shared: bool = False) -
 
 def numeric_columns(sheet: Sheet, role: str = "series") -> dict[str, Column]:
     """Claim all the columns of numbers that are left, under their headings."""
-    found = [
+    numeric = [
         column
         for column in sheet.rest()
         if column.is_numeric()
@@ -57,7 +57,8 @@ def numeric_columns(sheet: Sheet, role: str = "series") -> dict[str, Column]:
         and not column.header.startswith("unnamed ")
     ]
     return {
-        c.header: sheet.claim(sheet.headed(c.header), role, "a column of numbers") for c in found
+        column.header: sheet.claim(sheet.headed(column.header), role, "a column of numbers")
+        for column in numeric
     }
 
 
@@ -150,23 +151,28 @@ def read_auxiliary(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     years, order = read_timeline(sheet)
     herd = herd_columns(sheet)
     surveyed = {name: herd_values(sheet, name, column) for name, column in herd.items()}
-    for name in (name for name in ESTIMATES if name in herd):
+    for name in ESTIMATES:
+        if name not in herd:
+            continue
         near = _errors_after(sheet, herd[name])
-        if errors := find_errors(sheet, name, herd[name], alone=bool(near), near=near):
+        errors = find_errors(sheet, name, herd[name], alone=bool(near), near=near)
+        if errors:
             surveyed[f"{name}_se"] = standard_errors(sheet, errors, herd[name], surveyed[name])
     with_sample_errors(sheet, herd, surveyed)
     plain = [name for name in AUXILIARY_COLUMNS if not name.endswith("_se")]
     columns = _collars_by_sex(sheet)
-    columns |= {
-        name: column for name in plain if (column := sheet.find(name, loosely=name == "abundance"))
-    }
+    for name in plain:
+        column = sheet.find(name, loosely=name == "abundance")
+        if column:
+            columns[name] = column
     if "abundance" in columns:
         _require_before_harvest(sheet, columns["abundance"])
     columns = {name: columns[name] for name in plain if name in columns}
     values = {name: sheet.numbers(column) for name, column in columns.items()}
     measured = [name for name in ("index", "abundance") if name in columns]
     for name in measured:
-        if errors := find_errors(sheet, name, columns[name], alone=len(measured) == 1):
+        errors = find_errors(sheet, name, columns[name], alone=len(measured) == 1)
+        if errors:
             values[f"{name}_se"] = standard_errors(sheet, errors, columns[name], values[name])
     for name in ("index", "abundance"):
         if name not in columns and sheet.find(f"{name}_se"):
@@ -213,8 +219,10 @@ def _collars_by_sex(sheet: Sheet) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for column in sheet.free():
         sex, rest = split_sex(column.header)
-        for name in (f"{fate}_{sex}" for fate in _COLLARS if headings.tier(fate, rest) == 0):
-            if name in _BY_SEX and name not in {*columns, *sheet.mapping}:
+        for fate in COLLAR_FATES:
+            name = f"{fate}_{sex}"
+            is_open = name in _COLLARS_BY_SEX and name not in columns and name not in sheet.mapping
+            if is_open and headings.tier(fate, rest) == 0:
                 columns[name] = sheet.claim(column, name)
     return columns
 
@@ -222,19 +230,25 @@ def _collars_by_sex(sheet: Sheet) -> dict[str, Column]:
 def _require_complete(sheet: Sheet, columns: dict[str, Column], values: dict[str, Array]) -> None:
     if not columns:
         raise InputError(f"{sheet.source}: has years, but no auxiliary data.")
-    for group in (_COLLARS, _BY_SEX[:3], _BY_SEX[3:], _SURVEY):
-        for name in (name for name in group if name in columns):
-            for position in np.flatnonzero(np.nan_to_num(values[name]) % 1):
-                cause = f"{quote(columns[name].cells[position])} is not a whole number."
-                raise sheet.error(columns[name], position, cause)
-    if all(name in columns for name in _SURVEY):
-        surveyed, reported = (values[name] for name in _SURVEY)
-        for position in np.flatnonzero(reported > surveyed):
+    for name in (*COLLAR_FATES, *_COLLARS_BY_SEX, *REPORTING_COLUMNS):
+        if name not in columns:
+            continue
+        fractional = np.flatnonzero(np.nan_to_num(values[name]) % 1)
+        if len(fractional):
+            position = fractional[0]
+            cause = f"{quote(columns[name].cells[position])} is not a whole number."
+            raise sheet.error(columns[name], position, cause)
+    if all(name in columns for name in REPORTING_COLUMNS):
+        surveyed, reported = (values[name] for name in REPORTING_COLUMNS)
+        too_many = np.flatnonzero(reported > surveyed)
+        if len(too_many):
+            position = too_many[0]
             cause = f"{reported[position]:g} reported, of only {surveyed[position]:g} surveyed."
-            raise sheet.error(columns[_SURVEY[1]], position, cause)
+            raise sheet.error(columns[REPORTING_COLUMNS[1]], position, cause)
 
 
 def year_table(sheet: Sheet, years: Array, columns: dict[str, Array]) -> YearTable:
+    """The finished table, with the notes on how it was read."""
     if all(np.isnan(series).all() for series in columns.values()):
         raise InputError(f"{sheet.source}: every value of {', '.join(columns)} is missing.")
     for name, series in columns.items():

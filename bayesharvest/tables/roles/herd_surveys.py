@@ -11,19 +11,18 @@ from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.options import pair_hint
-from bayesharvest.tables.seasons import ANTLERS, RATIO
+from bayesharvest.tables.seasons import BAGS, HERD_COUNTS, HERD_RATIOS, MINIMUM, RATIO
 
-_BAGS = ("male", "female", *ANTLERS)
 _RATIOS = {"young": "young_per_female", "males": RATIO}
 _SURVIVALS = ("survival", "survival_female", "survival_male")
 _SAMPLE = "classified_total"
-#: Those that may have an error beside them, and then all.
-ESTIMATES = (
-    *(*_RATIOS.values(), "abundance_female", "abundance_male", *_SURVIVALS),
-    *(f"harvest_{bag}" for bag in _BAGS),
-)
+#: The columns that may have a standard error beside them.
+ESTIMATES = (*HERD_RATIOS, *HERD_COUNTS, *_SURVIVALS, *(f"harvest_{bag}" for bag in BAGS))
 HERD_COLUMNS = (
-    *(*ESTIMATES, "minimum_count", "harvest_se", *(f"effort_{bag}" for bag in _BAGS)),
+    *ESTIMATES,
+    MINIMUM,
+    "harvest_se",
+    *(f"effort_{bag}" for bag in BAGS),
     *(f"classified_{part}" for part in ("young", "females", "males", "total")),
 )
 # No herd has this many young or males for each female, and none so few for each hundred.
@@ -31,48 +30,59 @@ _PER_ONE_OR_HUNDRED = 5
 
 
 def herd_columns(sheet: Sheet) -> dict[str, Column]:
-    """Claim them, by their names in any order of words, or as in ``Fawns per 100 does``."""
-    found = {name: column for name in HERD_COLUMNS if (column := sheet.stated(name))}
+    """Claim a herd's columns, by name in any order of words, or as in ``Fawns per 100 does``."""
+    claimed = {}
+    for name in HERD_COLUMNS:
+        stated = sheet.stated(name)
+        if stated:
+            claimed[name] = stated
     for column in sheet.free():
-        if name := _role(column.header):
-            if found.setdefault(name, column) is not column:
-                raise sheet.rivals(name, [found[name], column])
-            sheet.take(column, name, stated=True)
-    return found
+        role = _role(column.header)
+        if role is None:
+            continue
+        if claimed.setdefault(role, column) is not column:
+            raise sheet.rivals(role, [claimed[role], column])
+        sheet.take(column, role, stated=True)
+    return claimed
 
 
 def _part(words: str) -> str | None:
+    """The class that these words name: "young", "females" or "males"."""
     if parse_age(words) == AgeClass(0, 0):
         return "young"
     return {"male": "males", "female": "females"}.get(parse_sex(words.removeprefix("adult ")) or "")
 
 
 def _role(header: str) -> str | None:
+    """The one of ``HERD_COLUMNS`` that a heading names, if any."""
     words = key(header.replace(":", "/")).split()
     if "per" in words:
         text = " ".join(word for word in words if word not in ("ratio", "100"))
         above, _, below = text.partition(" per ")
-        return (
-            _RATIOS.get(_part(above) or "")
-            if above and below and _part(below) == "females"
-            else None
-        )
-    if "classified" in words:
+        if above and below and _part(below) == "females" and _part(above) in _RATIOS:
+            return _RATIOS[_part(above) or ""]
+    elif "classified" in words:
         rest = " ".join(word for word in words if word not in ("classified", "number", "n", "no"))
-        if rest and (part := _part(rest)):
-            return f"classified_{part}"
+        if rest and _part(rest):
+            return f"classified_{_part(rest)}"
         terms = Column(rest, [], []).words
-        return None if set(terms.besides("species", "total", "filler")) - {"animals"} else _SAMPLE
+        other_words = set(terms.besides("species", "total", "filler")) - {"animals"}
+        return None if other_words else _SAMPLE
+    if "per" in words:
+        # The order of a ratio's words matters.
+        return next((name for name in HERD_RATIOS if name.split("_") == words), None)
     return next((name for name in HERD_COLUMNS if sorted(name.split("_")) == sorted(words)), None)
 
 
 def herd_values(sheet: Sheet, name: str, column: Column) -> Array:
-    """A ratio is for one female, and survival is a share."""
+    """A column's values: a ratio for one female, survival as a share, and others as they are."""
     if name in _SURVIVALS:
         return sheet.shares(column, name)
-    if name in _RATIOS.values() and sheet.scale_of(column, name) is None:
-        hundred, usual = bool(re.search(r"(?<!\d)100(?!\d)", column.header)), sheet.glance(column)
-        if (usual > 0).any() and (np.median(usual[usual > 0]) > _PER_ONE_OR_HUNDRED) != hundred:
+    if name in HERD_RATIOS and sheet.scale_of(column, name) is None:
+        hundred = bool(re.search(r"(?<!\d)100(?!\d)", column.header))
+        values = sheet.glance(column)
+        positive = values[values > 0]
+        if len(positive) and (np.median(positive) > _PER_ONE_OR_HUNDRED) != hundred:
             raise sheet.question(
                 column,
                 "may be for each female or for each hundred. Say which: "
@@ -84,13 +94,17 @@ def herd_values(sheet: Sheet, name: str, column: Column) -> Array:
 
 def with_sample_errors(sheet: Sheet, columns: dict[str, Column], values: dict[str, Array]) -> None:
     """Turn the number of animals classified into the ratios' standard errors."""
-    if (size := values.pop(_SAMPLE, None)) is None:
+    size = values.pop(_SAMPLE, None)
+    if size is None:
         return
-    header, ratios = quote(columns[_SAMPLE].header), [n for n in _RATIOS.values() if n in values]
-    if not (wanting := [name for name in ratios if f"{name}_se" not in values]):
+    header = quote(columns[_SAMPLE].header)
+    ratios = [name for name in _RATIOS.values() if name in values]
+    wanting = [name for name in ratios if f"{name}_se" not in values]
+    if not wanting:
         sheet.note(f"{header} is not used, as no ratio lacks its error.")
         return
-    females = np.where(size > 0, size, np.nan) / (1 + sum(np.nan_to_num(values[n]) for n in ratios))
+    animals_per_female = 1 + sum(np.nan_to_num(values[name]) for name in ratios)
+    females = np.where(size > 0, size, np.nan) / animals_per_female
     for name in wanting:
         values[f"{name}_se"] = np.sqrt(values[name] * (1 + values[name]) / females)
     sheet.note(f"The ratios' standard errors are those of a random sample of the size in {header}.")

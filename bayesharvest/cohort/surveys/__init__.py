@@ -1,0 +1,1 @@
+"""The surveys that a reconstruction can use. ``catalogue`` lists them."""
