@@ -11,7 +11,7 @@ from bayesharvest.cohort import (
     harvest_regressions,
     risk_regressions,
 )
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.tables import HarvestTable, read_harvest
 
 _SOURCE = "Fryxell et al. 2001"
@@ -24,7 +24,7 @@ _UNPRINTED = {
 }
 
 
-def rows() -> list[Row]:
+def rows() -> list[PublishedFigure]:
     """The paper's tables of abundance, and its regressions on them."""
     harvest, abundance = (
         read_harvest(bundled("data", f"marten_{name}.csv"), aged_fraction=0.53, remainder="older")
@@ -34,15 +34,18 @@ def rows() -> list[Row]:
     return [
         *_tables(harvest, abundance),
         *_regressions(harvest, abundance),
-        *(Row(name, _SOURCE, line, None, "no data", note) for name, line in _UNPRINTED.items()),
+        *(
+            PublishedFigure(name, _SOURCE, line, None, "no data", note)
+            for name, line in _UNPRINTED.items()
+        ),
     ]
 
 
-def _near(name: str, published: float, computed: float, **tolerance: float) -> Row:
-    return Row.within(name, _SOURCE, published, computed, **tolerance)
+def _near(name: str, published: float, computed: float, **tolerance: float) -> PublishedFigure:
+    return PublishedFigure.within(name, _SOURCE, published, computed, **tolerance)
 
 
-def _tables(harvest: HarvestTable, abundance: HarvestTable) -> list[Row]:
+def _tables(harvest: HarvestTable, abundance: HarvestTable) -> list[PublishedFigure]:
     kill, printed, totals = harvest.counts, abundance.counts, abundance.total.sum(axis=1)
     one_step = [
         backward_recursion(kill[year : year + 2], _SURVIVAL, printed[year + 1])[0, :-1]
@@ -70,7 +73,7 @@ def _tables(harvest: HarvestTable, abundance: HarvestTable) -> list[Row]:
     ]
 
 
-def _regressions(harvest: HarvestTable, abundance: HarvestTable) -> list[Row]:
+def _regressions(harvest: HarvestTable, abundance: HarvestTable) -> list[PublishedFigure]:
     early = (slice(6), slice(5))  # 1972–77, ages 0–4.
     risk = risk_regressions(harvest.counts[early] / abundance.counts[early])
     age, sex = risk["risk_on_age"], risk["risk_on_sex"]
@@ -94,7 +97,7 @@ def _regressions(harvest: HarvestTable, abundance: HarvestTable) -> list[Row]:
         _near("Harvest on abundance, slope", 0.34, taken.slope, absolute=0.02),
         _near("Harvest on abundance, r²", 0.67, taken.r2, absolute=0.02),
         _near("Share of the population harvested", 0.34, taken.slope, absolute=0.02),
-        Row(
+        PublishedFigure(
             "Harvest on abundance, P",
             _SOURCE,
             0.016,

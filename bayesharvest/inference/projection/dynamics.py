@@ -10,9 +10,6 @@ from bayesharvest.maths import Array, cells_outermost, total
 
 Parameters: TypeAlias = Mapping[str, Array]
 
-#: How a projection's warning about its own ceiling begins.
-CEILING_NOTE = "The projection holds the population at or below"
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dynamics:
