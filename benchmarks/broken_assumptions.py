@@ -44,10 +44,13 @@ def one_population(task):
 
 
 def cells(results):
-    """Bias and typical error of each estimator, then coverage, from (set, measure, year)."""
+    """Bias and typical error of each estimator, then coverage, from (set, measure, year).
+
+    Both are of log errors, and both are back-transformed, so the error is never below the bias.
+    """
     bayes, classical, covered = np.moveaxis(results, 1, 0)
     text = [
-        f"{np.expm1(errors.mean()):+.0%} / {np.sqrt(np.mean(errors**2)):.0%}"
+        f"{np.expm1(errors.mean()):+.0%} / {np.expm1(np.sqrt(np.mean(errors**2))):.0%}"
         for errors in (bayes, classical)
     ]
     error = covered.mean(axis=1).std(ddof=1) / np.sqrt(len(covered))
@@ -69,9 +72,9 @@ def main():
         unconverged += not result[1]
     print("| Truth | Years | Bayesian bias / error | Classical bias / error | 90% coverage |")
     print("|---|---|---|---|---|")
-    for name, found in results.items():
+    for name, populations in results.items():
         for label, years in (("all", slice(None)), ("last", slice(-1, None))):
-            row = [name if label == "all" else "", label, *cells(np.array(found)[..., years])]
+            row = [name if label == "all" else "", label, *cells(np.array(populations)[..., years])]
             print(f"| {' | '.join(row)} |")
     print(f"\n{unconverged} of {len(tasks)} Bayesian fits did not converge, and are included.")
 
