@@ -68,14 +68,21 @@ def main():
     for name in names:
         start = time.perf_counter()
         model, quantities = MODELS[name]()
-        found = bh.calibrate(model, quantities=quantities, **options)
-        print(f"### {name.capitalize()}\n\n{MODELS[name].__doc__}\n\n{markdown(found.rows())}\n")
+        calibration = bh.calibrate(model, quantities=quantities, **options)
         print(
-            f"Of {found.sets} data sets, {found.unconverged} fits did not converge and "
-            f"{len(found.errors)} could not be made. {found.verdict}\n",
+            f"### {name.capitalize()}\n\n{MODELS[name].__doc__}\n\n{markdown(calibration.rows())}\n"
+        )
+        print(
+            f"Of {calibration.sets} data sets, {calibration.unconverged} fits did not converge and "
+            f"{len(calibration.errors)} could not be made. {calibration.verdict}\n",
             flush=True,
         )
-        print(*set(found.errors), f"{time.perf_counter() - start:.0f} s", sep="\n", file=sys.stderr)
+        print(
+            *set(calibration.errors),
+            f"{time.perf_counter() - start:.0f} s",
+            sep="\n",
+            file=sys.stderr,
+        )
 
 
 if __name__ == "__main__":

@@ -38,7 +38,7 @@ def stock(row, rng):
     sizes = path(1)
     if row == "crash":
         paths = map(path, np.linspace(-1, 1, 201))
-        sizes = min(paths, key=lambda own: abs(own[-1] / own[-1 - BAD_YEARS] - 1 / 3))
+        sizes = min(paths, key=lambda path: abs(path[-1] / path[-1 - BAD_YEARS] - 1 / 3))
     index = sizes * rng.lognormal(0, rng.uniform(0.1, 0.25), YEARS)
     index *= 1.03 ** np.arange(YEARS) if row == "creep" else 1
     return bh.CatchTable(1990 + np.arange(YEARS), 1e4 * rates * sizes, indices={"index": index})
@@ -50,8 +50,8 @@ def trial(task):
     review = bh.check(fit, peels=peels, workers=1)
     fired = {f.check for f in review.flagged if f.meaning != "uninformed"}
     weak = any(f.meaning == "uninformed" for f in review.flagged)
-    found = {title: name in fired for name, title in CHECKS.items()}
-    return found | {"Contradicted": review.contradicted, "The data say little": weak}
+    flags = {title: name in fired for name, title in CHECKS.items()}
+    return flags | {"Contradicted": review.contradicted, "The data say little": weak}
 
 
 def main():

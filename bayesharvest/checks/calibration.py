@@ -18,6 +18,7 @@ from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.inference import Fit, Model
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Message, warning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,9 +60,8 @@ class Calibration:
         require_choice("calibrated quantity", name, self.positions)
         positions = self.positions[name]
         # The cells of one data set hit or miss together, so the error comes from whole sets.
-        hits = (np.abs(positions - 0.5) <= mass / 2).sum(axis=1) / np.isfinite(positions).sum(
-            axis=1
-        )
+        inside = np.abs(positions - 0.5) <= mass / 2
+        hits = inside.sum(axis=1) / np.isfinite(positions).sum(axis=1)
         return float(hits.mean()), float(hits.std() / math.sqrt(max(len(hits) - 1, 1)))
 
     @property
@@ -77,18 +77,18 @@ class Calibration:
         return "No sign of miscalibration: the ranks of every quantity look uniform."
 
     @property
-    def warnings(self) -> list[str]:
-        found = []
+    def warnings(self) -> list[Message]:
+        messages = []
         if self.unconverged:
-            found.append(
-                f"{self.unconverged} of {self.sets} fits did not converge. They are included."
-            )
+            text = f"{self.unconverged} of {self.sets} fits did not converge. They are included."
+            messages.append(warning("calibration-fits-unconverged", text))
         if self.errors:
-            found.append(
+            text = (
                 f"{len(self.errors)} of {self.sets} data sets could not be fitted, so the figures "
                 f"leave them out. The first: {self.errors[0]}"
             )
-        return found
+            messages.append(warning("calibration-fits-failed", text))
+        return messages
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -101,24 +101,23 @@ class Calibration:
         """``table`` as text, under a header row."""
         rows = [["Quantity", *(f"{mass:.0%} covers" for mass in MASSES), "P of uniform ranks"]]
         for name, ranks in self.ranks.items():
-            found = (self.coverage(name, mass) for mass in MASSES)
-            cells = [f"{100 * share:.0f} ± {100 * error:.0f}%" for share, error in found]
+            coverages = (self.coverage(name, mass) for mass in MASSES)
+            cells = [f"{100 * share:.0f} ± {100 * error:.0f}%" for share, error in coverages]
             rows.append([name, *cells, f"{uniformity(ranks):.3f}"])
         return rows
 
     def to_json(self) -> dict[str, Any]:
         names = ("model", "sets", "unconverged", "errors", "ranks", "verdict", "warnings")
-        return plain(
-            {"quantities": self._figures()} | {name: getattr(self, name) for name in names}
-        )
+        result = {"quantities": self._figures()} | {name: getattr(self, name) for name in names}
+        return plain(result | {"messages": Graded.of(self.warnings).to_json()})
 
     def _figures(self) -> dict[str, dict[str, float]]:
         figures: dict[str, dict[str, float]] = {}
         for name, ranks in self.ranks.items():
-            own = figures[name] = {"uniformity_p": uniformity(ranks)}
+            row = figures[name] = {"uniformity_p": uniformity(ranks)}
             for mass in MASSES:
                 key = f"coverage_{100 * mass:.0f}"
-                own[key], own[f"{key}_error"] = self.coverage(name, mass)
+                row[key], row[f"{key}_error"] = self.coverage(name, mass)
         return figures
 
     def _heading(self) -> str:
@@ -175,19 +174,21 @@ def calibrate(
             "priors under which the stock could have given the known harvest."
         )
     known = list(map(str, world.parameters.data_vars))
-    names = (
-        [name for name in model.headlines if name in known] if quantities is None else quantities
-    )
-    names = [names] if isinstance(names, str) else list(names)
+    if quantities is None:
+        names = [name for name in model.headlines if name in known]
+    elif isinstance(quantities, str):
+        names = [quantities]
+    else:
+        names = list(quantities)
     for name in names:
         require_choice("quantity", name, known)
     tasks = []
-    for at, own_seed in enumerate(rng.integers(2**31, size=sets).tolist()):
+    for at, fit_seed in enumerate(rng.integers(2**31, size=sets).tolist()):
         values = {str(name): flat(data)[at] for name, data in world.data.items()}
         for name in map(str, observations):
             values[name] = np.where(observations[name].isnull(), np.nan, values[name])
         measure = partial(_positions, world.parameters.isel(draw=[at]), names)
-        tasks.append(Refit(model.with_observations(values), measure, "bayes", own_seed, settings))
+        tasks.append(Refit(model.with_observations(values), measure, "bayes", fit_seed, settings))
     outcomes = runner.run(tasks, "Calibration fits")
     errors = [outcome.error for outcome in outcomes if outcome.error]
     fitted = [outcome.value for outcome in outcomes if not outcome.error]
@@ -195,7 +196,7 @@ def calibrate(
         raise InputError(f"No simulated data set could be fitted: {errors[0]}")
     positions, ranks = {}, {}
     for name in fitted[0]:
-        rows = [own[name] for own in fitted if np.isfinite(own[name]).any()]
+        rows = [by_quantity[name] for by_quantity in fitted if np.isfinite(by_quantity[name]).any()]
         if rows:
             positions[name] = np.array(rows)
             ranks[name] = np.array([rng.choice(row[np.isfinite(row)]) for row in rows])
@@ -215,16 +216,17 @@ def uniformity(ranks: Array) -> float:
     return float(chdtrc(4, len(ranks) * (np.arange(3, 10, 2) * means**2).sum()))
 
 
-def _positions(truth: "xr.Dataset", names: Sequence[str], fit: Fit) -> dict[str, Array]:
+def _positions(truth: "xr.Dataset", names: Sequence[str], fit: Fit[Model]) -> dict[str, Array]:
+    """The share of the posterior below the truth, for each cell of each quantity."""
     pairs = {name: (flat(fit.posterior[name]), flat(truth[name])) for name in names}
     scored = (thinned(fit.posterior, _SCORED_DRAWS), truth)
     posterior_score, true_score = (flat(fit.model.pointwise(draws)).sum(axis=1) for draws in scored)
     pairs[LIKELIHOOD] = posterior_score, true_score
     rng = np.random.default_rng(fit.seed)
-    found = {}
+    positions = {}
     for name, (draws, true) in pairs.items():
         draws, true = draws.reshape(len(draws), -1), true.ravel()
         # A cell that is undefined, or fixed by assumption, has no interval to test.
         assumed = np.isfinite(true) & np.isclose(draws, true, rtol=1e-9, atol=0).all(axis=0)
-        found[name] = np.where(assumed | np.isnan(true), np.nan, position(draws, true, rng))
-    return found
+        positions[name] = np.where(assumed | np.isnan(true), np.nan, position(draws, true, rng))
+    return positions

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.checks import influence, predictive, residuals, retrospective, sensitivities
+from bayesharvest.checks.display import not_converged
 from bayesharvest.checks.draws import thinned
-from bayesharvest.checks.panels import Panel, observed_panels
 from bayesharvest.checks.prior_world import PriorWorld, draw_world
 from bayesharvest.checks.refits import EXTENDED, Runner
 from bayesharvest.checks.results import CHECKS, FLAGGED, PASSED, SAMPLER, Finding, Review
 from bayesharvest.checks.same_data import listed
+from bayesharvest.checks.series_groups import SeriesGroup, observed_groups
 from bayesharvest.errors import InputError, require_whole
-from bayesharvest.inference import Fit, Model
+from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.inference.display import convergence_sentence
-from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.inference.productivity import LEVEL, recent_fall
+from bayesharvest.messages import warning
 from bayesharvest.wording import percent
 
 _PRIOR_DRAWS, _FEWEST_PRIOR_DRAWS = 2000, 200
@@ -29,7 +30,7 @@ _BY_REFIT = ("retrospective", "hindcast")
 
 
 def check(
-    fit: Fit,
+    fit: Fit[Model],
     *,
     peels: int = 5,
     jackknife: bool = False,
@@ -71,36 +72,40 @@ def check(
             sensitivities.jackknife(fit, workers=workers, scheduler=scheduler)
         )
     if not fit.converged:
-        review.warnings.append(f"{NOT_CONVERGED} Every check below rests on a failed fit.")
+        review.warnings.append(not_converged("Every check below rests on a failed fit."))
     if fit.extended:
-        review.warnings.append("The terms added by hand to the PyMC model are not checked.")
-    panels = []
+        text = "The terms added by hand to the PyMC model are not checked."
+        review.warnings.append(warning("additions-not-checked", text))
+    groups = []
     if fit.method == "point":
         _skip(review, [name for name in CHECKS if name != "retrospective"], _POINT)
     else:
         review.findings.extend([_convergence(fit), _consistency(fit), _productivity(fit)])
-        panels = observed_panels(fit.model)
-        _check_draws(review, fit, panels, rng)
-    review = _check_by_refits(review, fit, panels, peels, seed, runner)
+        groups = observed_groups(fit.model)
+        _check_draws(review, fit, groups, rng)
+    review = _check_by_refits(review, fit, groups, peels, seed, runner)
     review.findings.sort(key=lambda finding: list(CHECKS).index(finding.check))
     return review
 
 
 def _skip(review: Review, checks: Sequence[str], reason: str) -> None:
+    """List as skipped those of ``checks`` that have no finding yet."""
     done = {finding.check for finding in review.findings if not finding.subject}
     review.findings.extend(Finding.skipped(name, reason) for name in checks if name not in done)
 
 
-def _convergence(fit: Fit) -> Finding:
-    found = convergence_sentence(fit)
+def _convergence(fit: Fit[Model]) -> Finding:
+    diagnostics = convergence_sentence(fit)
     if fit.diagnostics.get("retried"):
-        found += " The first run failed, and was retried with safer settings."
+        diagnostics += " The first run failed, and was retried with safer settings."
     if fit.converged:
-        return Finding("convergence", PASSED, f"The chains agree: {found}", "", fit.diagnostics)
+        return Finding(
+            "convergence", PASSED, f"The chains agree: {diagnostics}", "", fit.diagnostics
+        )
     return Finding(
         "convergence",
         FLAGGED,
-        f"This fit, or one that it rests on, did not converge: {found}",
+        f"This fit, or one that it rests on, did not converge: {diagnostics}",
         "Run more draws. If that fails, the data cannot support this model: simplify it, or give "
         "priors from outside knowledge.",
         fit.diagnostics,
@@ -108,16 +113,17 @@ def _convergence(fit: Fit) -> Finding:
     )
 
 
-def _consistency(fit: Fit) -> Finding:
+def _consistency(fit: Fit[Model]) -> Finding:
     if type(fit.model).faults is Model.faults:
         return Finding.skipped("consistency", "this model has no such test")
-    if faults := fit.model.faults(fit):
+    faults = fit.model.faults(fit)
+    if faults:
         return Finding("consistency", FLAGGED, " ".join(faults), "Mend that before all else.")
     verdict = "The stock stays near or below K, and grows by its curve and not by luck."
     return Finding("consistency", PASSED, verdict)
 
 
-def _productivity(fit: Fit) -> Finding:
+def _productivity(fit: Fit[Model]) -> Finding:
     fall = recent_fall(fit)
     if fall is None:
         return Finding.skipped("productivity", "the fit has no errors in growth that the data tell")
@@ -136,9 +142,11 @@ def _productivity(fit: Fit) -> Finding:
     )
 
 
-def _check_draws(review: Review, fit: Fit, panels: list[Panel], rng: np.random.Generator) -> None:
+def _check_draws(
+    review: Review, fit: Fit[Model], groups: list[SeriesGroup], rng: np.random.Generator
+) -> None:
     """The checks that need no refit."""
-    if not panels:
+    if not groups:
         _skip(review, [name for name in CHECKS if name not in _BY_REFIT], _NO_DATA)
         return
     evidence = review.evidence
@@ -149,27 +157,34 @@ def _check_draws(review: Review, fit: Fit, panels: list[Panel], rng: np.random.G
         figures = {"impossible": world.impossible}
         review.findings.append(Finding("prior_predictive", FLAGGED, verdict, advice, figures))
     else:
-        review.findings.append(predictive.prior_predictive(panels, world))
-        for panel in panels:
+        review.findings.append(predictive.prior_predictive(groups, world))
+        for group in groups:
             evidence.prior_predictions.extend(
-                predictive.predictions(panel, panel.arrange(world.data))
+                predictive.predictions(group, group.arrange(world.data))
             )
-    found = residuals.observation_residuals(fit, panels, rng)
+    all_residuals = residuals.observation_residuals(fit, groups, rng)
     replicates = fit.model.replicate(thinned(fit.posterior, _BAND_DRAWS), int(rng.integers(2**31)))
-    for panel in panels:
-        evidence.predictions.extend(predictive.predictions(panel, panel.arrange(replicates)))
-    review.findings.append(predictive.posterior_predictive(found, evidence.predictions))
-    found += residuals.process_residuals(fit, rng)
-    review.findings.extend([residuals.residual_trend(found), residuals.runs_test(found)])
-    for item in found:
+    for group in groups:
+        evidence.predictions.extend(predictive.predictions(group, group.arrange(replicates)))
+    review.findings.append(predictive.posterior_predictive(all_residuals, evidence.predictions))
+    all_residuals += residuals.process_residuals(fit, rng)
+    review.findings.extend(
+        [residuals.residual_trend(all_residuals), residuals.runs_test(all_residuals)]
+    )
+    for item in all_residuals:
         evidence.residuals.update(item.by_series())
     _check_headlines(review, fit, world, rng)
 
 
-def _check_headlines(review: Review, fit: Fit, world: PriorWorld, rng: np.random.Generator) -> None:
+def _check_headlines(
+    review: Review, fit: Fit[Model], world: PriorWorld, rng: np.random.Generator
+) -> None:
+    """How much each headline estimate owes to the priors."""
     findings = review.findings
     priors, likelihood = influence.log_densities(fit)
-    for name in (name for name in fit.model.headlines if name in fit.posterior):
+    for name in fit.model.headlines:
+        if name not in fit.posterior:
+            continue
         parts = influence.varying(influence.headline_draws(fit.posterior, name, fit.label(name)))
         if not parts:
             reason = f"'{fit.label(name)}' is fixed by assumption, or has no finite value"
@@ -191,58 +206,88 @@ def _check_headlines(review: Review, fit: Fit, world: PriorWorld, rng: np.random
 
 
 def _check_by_refits(
-    review: Review, fit: Fit, panels: list[Panel], peels: int, seed: int, runner: Runner
+    review: Review,
+    fit: Fit[Model],
+    groups: list[SeriesGroup],
+    peels: int,
+    seed: int,
+    runner: Runner,
 ) -> Review:
+    """``review`` with the retrospective and the hindcast, which share their refits."""
     whole = retrospective.trajectory(fit)
-    panels = [panel for panel in panels if panel.yearly]
+    groups = [group for group in groups if group.yearly]
     if whole is None:
         _skip(review, ["retrospective"], "the model estimates nothing year by year")
-    if not panels:
+    if not groups:
         _skip(review, ["hindcast"], "the model has no observations by year")
-    if whole is None and not panels:
+    if whole is None and not groups:
         return review
-    years = panels[0].steps if panels else fit.model.specify().coords["year"]
+    years = groups[0].steps if groups else fit.model.specify().coords["year"]
     years = np.asarray(years).tolist()
     count = min(peels, retrospective.most_peels(len(years)))
-    if fit.extended or not count:
+    if fit.extended:
+        _skip(review, _BY_REFIT, EXTENDED)
+        return review
+    if not count:
         reason = f"{len(years)} years are too few to peel" if peels else "no peels were asked for"
-        _skip(review, _BY_REFIT, EXTENDED if fit.extended else reason)
+        _skip(review, _BY_REFIT, reason)
         return review
     if count < peels:
-        review.warnings.append(f"{len(years)} years allow {count} of the {peels} peels asked for.")
-    outcomes = retrospective.run_peels(fit, years, count, panels, seed, runner)
+        text = f"{len(years)} years allow {count} of the {peels} peels asked for."
+        review.warnings.append(warning("fewer-peels", text))
+    outcomes = retrospective.run_peels(fit, years, count, groups, seed, runner)
     fitted = {year: outcome.value for year, outcome in outcomes.items() if not outcome.error}
+    lost = [year for year in outcomes if year not in fitted]
+    if lost:
+        text = f"The retrospective and hindcast lack the peels to {listed(lost)}, which failed."
+        review.warnings.append(warning("peel-failed", text))
     if not fitted:
         _skip(
             review, _BY_REFIT, f"no peel could be fitted: {outcomes[years[-2]].error}".rstrip(".")
         )
         return review
-    if failed := [year for year, outcome in outcomes.items() if not outcome.converged]:
-        review.warnings.append(
-            f"{NOT_CONVERGED} The retrospective and hindcast rest on peels that failed their "
-            f"convergence checks: those to {listed(failed)}."
+    unconverged = [year for year, outcome in outcomes.items() if not outcome.converged]
+    if unconverged:
+        text = (
+            "The retrospective and hindcast rest on peels that failed their convergence checks: "
+            f"those to {listed(unconverged)}."
         )
-    if panels:
+        review.warnings.append(not_converged(text))
+    if groups:
         ahead = {years[years.index(year) + 1]: peel for year, peel in fitted.items()}
-        review.evidence.hindcasts.extend(retrospective.forecasts(panels, ahead))
+        review.evidence.hindcasts.extend(retrospective.forecasts(groups, ahead))
         finding = retrospective.hindcast(review.evidence.hindcasts)
         review.findings.append(retrospective.qualified(finding, outcomes))
     if whole is None:
         return review
-    label = fit.label(fit.model.trajectory)
-    paths = {year: peel.trajectory for year, peel in fitted.items()}
-    finding = retrospective.retrospective(label, whole, paths)
-    shown = {}
-    for name in (fit.model.trajectory, *fit.model.statuses):
-        own = {y: peel.statuses.get(name, peel.trajectory) for y, peel in fitted.items()}
-        full = fit[name] if name in fit.model.statuses else whole
-        each = {years[-1]: full} | own
-        shown[fit.label(name)] = {year: retrospective.up_to(v, year) for year, v in each.items()}
-        if name in fit.model.statuses and finding.statistics:
-            rho = finding.statistics[f"mohns_rho_{name}"] = retrospective.mohns_rho(full, own)[0]
-            finding = replace(
-                finding, verdict=f"{finding.verdict} For {fit.label(name)}, rho is {rho:+.2f}."
-            )
+    finding, peeled = _revisions(fit, whole, fitted, years[-1])
     review.findings.append(retrospective.qualified(finding, outcomes))
-    peeled: dict[str, Any] = {"trajectory": label, "peels": shown.pop(label), "status_peels": shown}
     return replace(review, evidence=replace(review.evidence, **peeled))
+
+
+def _revisions(
+    fit: Fit[Model], whole: Estimate, peels: Mapping[int, retrospective.Peel], last_year: int
+) -> tuple[Finding, dict[str, Any]]:
+    """The retrospective's finding, and the fields of ``Evidence`` that its plots draw."""
+
+    def as_plotted(full: Estimate, peeled: Mapping[int, Any]) -> dict[int, Estimate]:
+        by_year = {last_year: full, **peeled}
+        return {year: retrospective.up_to(series, year) for year, series in by_year.items()}
+
+    assert fit.model.trajectory is not None
+    label = fit.label(fit.model.trajectory)
+    paths: dict[int, Any] = {year: peel.trajectory for year, peel in peels.items()}
+    finding = retrospective.retrospective(label, whole, paths)
+    status_peels = {}
+    for name in fit.model.statuses:
+        statuses = {year: peel.statuses[name] for year, peel in peels.items()}
+        status_peels[fit.label(name)] = as_plotted(fit[name], statuses)
+        if finding.statistics:
+            rho, _ = retrospective.mohns_rho(fit[name], statuses)
+            finding = replace(
+                finding,
+                verdict=f"{finding.verdict} For {fit.label(name)}, rho is {rho:+.2f}.",
+                statistics=finding.statistics | {f"mohns_rho_{name}": rho},
+            )
+    evidence = {"trajectory": label, "peels": as_plotted(whole, paths)}
+    return finding, evidence | {"status_peels": status_peels}

@@ -8,6 +8,7 @@ from bayesharvest.checks.display import html_result, text_table, warned
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Message, has_code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +55,7 @@ class Comparison:
     labels: list[Any]
     pointwise: dict[str, Array] = field(default_factory=dict)
     scoring: dict[str, str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     ruled_out: list[str] = field(default_factory=list)
 
     @property
@@ -69,7 +70,7 @@ class Comparison:
     @property
     def converged(self) -> bool:
         """False if a fit, or a refit that a score rests on, failed its convergence checks."""
-        return not any(text.startswith(NOT_CONVERGED) for text in self.warnings)
+        return not has_code(self.warnings, NOT_CONVERGED.code)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -102,24 +103,25 @@ class Comparison:
         texts = list(dict.fromkeys(self.scoring.values()))
         if len(texts) == 1:
             return texts
-        return [
-            ", ".join(f"'{name}'" for name, own in self.scoring.items() if own == text)
-            + f": {text}"
-            for text in texts
-        ]
+        lines = []
+        for text in texts:
+            names = [f"'{name}'" for name, scoring in self.scoring.items() if scoring == text]
+            lines.append(f"{', '.join(names)}: {text}")
+        return lines
 
     def to_json(self) -> dict[str, Any]:
         names = ["criterion", "best", "decisive", "verdict", "weights", "scored_by", "labels"]
         names += ["pointwise", "scoring", "warnings", "converged", "ruled_out"]
         models = [{"name": name, **figures} for name, figures in self.models.items()]
-        return plain({"models": models} | {name: getattr(self, name) for name in names})
+        result = {"models": models} | {name: getattr(self, name) for name in names}
+        return plain(result | {"messages": Graded.of(self.warnings).to_json()})
 
     def as_text(self) -> str:
         """The table and the verdict, without the warnings."""
-        mark = [] if self.converged else [NOT_CONVERGED]
-        return "\n".join(
-            [*mark, self.heading, text_table(self.rows()), self.verdict, *self.held_out()]
-        )
+        lines = [self.heading, text_table(self.rows()), self.verdict, *self.held_out()]
+        if not self.converged:
+            lines.insert(0, NOT_CONVERGED)
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return "\n".join([self.as_text(), *warned(self.warnings)])

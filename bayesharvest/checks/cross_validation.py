@@ -14,6 +14,7 @@ from bayesharvest.checks.scores import log_mean_exp, pareto_limit, psis_loo, wai
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, Model
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message, warning
 
 FEWEST_YEARS = 5
 
@@ -30,12 +31,12 @@ class Scores:
     unreliable: Array
     refitted: int = 0
     converged: bool = True
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
 
 def importance_scores(
-    fits: Mapping[str, Fit], dim: str
-) -> tuple[dict[str, Scores], list[Any], list[str]]:
+    fits: Mapping[str, Fit[Model]], dim: str
+) -> tuple[dict[str, Scores], list[Any], list[Message]]:
     """PSIS-LOO and WAIC of each fit, the labels that they share, and any warning about those."""
     densities = {name: fit.model.pointwise(fit.posterior) for name, fit in fits.items()}
     labels, warnings = shared_labels(
@@ -54,43 +55,43 @@ def importance_scores(
 
 
 def refit_flagged(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Fit[Model]],
     scores: Mapping[str, Scores],
     labels: Sequence[Any],
     most: int,
     runner: Runner,
 ) -> None:
     """Replace up to ``most`` unreliable scores of each fit, worst first, by exact ones."""
-    places = [
-        (name, at)
-        for name, own in scores.items()
-        if not fits[name].extended
-        for at in np.argsort(-own.pareto_k, kind="stable")[: min(most, own.unreliable.sum())]
-    ]
+    places = []
+    for name, fit_scores in scores.items():
+        if not fits[name].extended:
+            worst_first = np.argsort(-fit_scores.pareto_k, kind="stable")
+            count = min(most, fit_scores.unreliable.sum())
+            places += [(name, at) for at in worst_first[:count]]
     tasks = [_held_out(fits[name], labels[at], []) for name, at in places]
     outcomes = runner.run(tasks, "Leave-one-out refits")
     for (name, at), outcome in zip(places, outcomes, strict=True):
-        own = scores[name]
+        fit_scores = scores[name]
         if outcome.error:
-            own.warnings.append(
-                f"'{name}' could not be refitted without {labels[at]}: {outcome.error}"
-            )
+            text = f"It could not be refitted without {labels[at]}: {outcome.error}"
+            fit_scores.warnings.append(warning("refit-failed", text).about(name))
             continue
-        own.loo[at], own.unreliable[at] = outcome.value, False
-        own.refitted += 1
-        own.converged &= outcome.converged
-    for name, own in scores.items():
-        if own.unreliable.any():
+        fit_scores.loo[at], fit_scores.unreliable[at] = outcome.value, False
+        fit_scores.refitted += 1
+        fit_scores.converged &= outcome.converged
+    for name, fit_scores in scores.items():
+        if fit_scores.unreliable.any():
             why = EXTENDED if fits[name].extended else f"it was not refitted there (refits={most})"
-            flagged = listed([labels[at] for at in np.flatnonzero(own.unreliable).tolist()])
-            own.warnings.append(
-                f"The LOO score of '{name}' is unreliable, and likely too high: Pareto k is too "
-                f"large at {flagged}, and {why}."
+            flagged = listed([labels[at] for at in np.flatnonzero(fit_scores.unreliable).tolist()])
+            text = (
+                "Its LOO score is unreliable, and likely too high: Pareto k is too large at "
+                f"{flagged}, and {why}."
             )
+            fit_scores.warnings.append(warning("loo-unreliable", text).about(name))
 
 
 def future_scores(
-    fits: Mapping[str, Fit], years: Sequence[Any], runner: Runner
+    fits: Mapping[str, Fit[Model]], years: Sequence[Any], runner: Runner
 ) -> tuple[dict[str, Array], list[str]]:
     """ln p(year's data | earlier years) from one refit each, and the fits with a failed refit."""
     places = [(name, year) for name in fits for year in years]
@@ -112,7 +113,9 @@ def future_scores(
     return {name: np.array(values) for name, values in scores.items()}, unconverged
 
 
-def require_forecastable(fits: Mapping[str, Fit], dim: str, labels: int, future: int) -> None:
+def require_forecastable(
+    fits: Mapping[str, Fit[Model]], dim: str, labels: int, future: int
+) -> None:
     if dim != "year":
         raise InputError(f"Leave-future-out needs data by year, and these fits are by {dim}.")
     for name, fit in fits.items():
@@ -125,12 +128,13 @@ def require_forecastable(fits: Mapping[str, Fit], dim: str, labels: int, future:
         )
 
 
-def _held_out(fit: Fit, label: Any, later: Sequence[Any]) -> Refit:
+def _held_out(fit: Fit[Model], label: Any, later: Sequence[Any]) -> Refit:
+    """A refit without ``label`` and the ``later`` years, which scores the data at ``label``."""
     # The scorer has not seen ``later`` either, as it conditions on every year that it has seen.
     scorer = fit.model.without(later)
     return Refit.like(fit, scorer.without([label]), partial(_score, scorer, label))
 
 
-def _score(scorer: Model, label: Any, refit: Fit) -> float:
+def _score(scorer: Model, label: Any, refit: Fit[Model]) -> float:
     density = scorer.pointwise(refit.posterior).sel({scorer.scored_by: label})
     return float(log_mean_exp(flat(density)))

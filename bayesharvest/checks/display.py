@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from bayesharvest.messages import Graded
+from bayesharvest.inference.display import NOT_CONVERGED
+from bayesharvest.messages import Graded, Message, stop
 
 Rows = Sequence[Sequence[str]]
 
@@ -17,14 +18,22 @@ def text_table(rows: Rows) -> str:
 
 
 def html_result(heading: str, rows: Rows, sentences: Iterable[str]) -> str:
-    lines = [
-        "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
-        for tag, row in zip(["th", *["td"] * (len(rows) - 1)], rows, strict=True)
-    ]
+    header, *body = rows
+    lines = [_html_cells("th", header), *(_html_cells("td", row) for row in body)]
     table = "".join(f"<tr>{line}</tr>" for line in lines)
     text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
     return f"<div><strong>{escape(heading)}</strong><table>{table}</table>{text}</div>"
 
 
+def _html_cells(tag: str, row: Sequence[str]) -> str:
+    return "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
+
+
 def warned(warnings: Iterable[str]) -> list[str]:
+    """Each message as a line that begins with its severity."""
     return Graded.of(warnings).lines()
+
+
+def not_converged(text: str) -> Message:
+    """A stop that opens with the usual mark, and goes on with ``text``."""
+    return stop(NOT_CONVERGED.code, f"{NOT_CONVERGED} {text}")

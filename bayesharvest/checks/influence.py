@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.checks.draws import normal_scores, summed
-from bayesharvest.checks.panels import Panel
 from bayesharvest.checks.results import FLAGGED, PASSED, UNINFORMED, Finding
-from bayesharvest.inference import Estimate, Fit
+from bayesharvest.checks.series_groups import SeriesGroup
+from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.maths import Array
 from bayesharvest.wording import interval, percent
 
@@ -33,9 +33,9 @@ def headline_draws(draws: "xr.Dataset", name: str, label: str) -> dict[str, Arra
         label = f"{label} in {data['year'].to_numpy()[-1]}"
         data = data.isel(year=-1, drop=True)
     data = data.expand_dims("year")
-    panel = Panel.of(data.isel(chain=0, draw=0).rename(label))
-    columns = panel.arrange(data.to_dataset(name=label))[:, 0].T
-    return dict(zip(panel.names, columns, strict=True))
+    group = SeriesGroup.of(data.isel(chain=0, draw=0).rename(label))
+    columns = group.arrange(data.to_dataset(name=label))[:, 0].T
+    return dict(zip(group.names, columns, strict=True))
 
 
 def varying(parts: Mapping[str, Array]) -> dict[str, Array]:
@@ -111,13 +111,13 @@ def prior_influence(
     return finding, {part: Estimate.from_draws(moved[part])}
 
 
-def log_densities(fit: Fit) -> tuple[dict[str, Array], Array]:
+def log_densities(fit: Fit[Model]) -> tuple[dict[str, Array], Array]:
     """Each stated prior's log density in each draw, and the log likelihood."""
     stated = fit.model.spec().priors
     densities = fit.tree["log_prior"].to_dataset() if "log_prior" in fit.tree.children else {}
     priors = {}
     for name, density in densities.items():
-        if name in stated and stated[name].family in ("lognormal", "log_uniform"):
+        if name in stated and stated[str(name)].family in ("lognormal", "log_uniform"):
             # Such a prior is stated for the log. Without the Jacobian, a flat one would pull.
             density = density + np.log(fit.posterior[name])
         priors[str(name)] = summed(density.to_dataset(name=name))
@@ -151,8 +151,8 @@ def power_scaling(
     joint = np.sum(list(priors.values()), axis=0)
     to_priors = {part: sensitivity(values, joint) for part, values in scores.items()}
     part = max(to_priors, key=to_priors.__getitem__)
-    each = {prior: sensitivity(scores[part], density) for prior, density in priors.items()}
-    strongest = max(each, key=each.__getitem__)
+    by_prior = {prior: sensitivity(scores[part], density) for prior, density in priors.items()}
+    strongest = max(by_prior, key=by_prior.__getitem__)
     to_prior, to_data = to_priors[part], sensitivity(scores[part], likelihood)
     # d E[z] / d ln(power) = Cov(z, ln prior).
     pull = math.log(2) * float(np.cov(scores[part], joint)[0, 1])
@@ -160,7 +160,7 @@ def power_scaling(
         "part": part,
         "prior": to_prior,
         "likelihood": to_data,
-        "by_prior": each,
+        "by_prior": by_prior,
         "pull": pull,
     }
     size = f"sensitivity {to_prior:.2f}, against {to_data:.2f} to the data"

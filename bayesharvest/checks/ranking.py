@@ -1,19 +1,20 @@
 """Rank fits of the same data, and say whether the difference matters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bayesharvest.checks import cross_validation
 from bayesharvest.checks.comparison import Comparison
+from bayesharvest.checks.display import not_converged
 from bayesharvest.checks.refits import Runner
 from bayesharvest.checks.same_data import listed, require_same_data, shared_dimension, shared_labels
 from bayesharvest.checks.scores import akaike_weights, stacking_weights, standard_error
 from bayesharvest.errors import InputError, require_whole
-from bayesharvest.inference import Fit
-from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.inference import Fit, Model
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message, warning
 
 #: Below this gap in log predictive density, its standard error says little.
 SMALL_GAP = 4.0
@@ -23,7 +24,7 @@ _EQUAL_AICC, _CLEAR_AICC = 2.0, 7.0
 
 
 def compare(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, Fit[Model]],
     *,
     refits: int = 10,
     future: int = 0,
@@ -71,14 +72,16 @@ def compare(
     return _by_aicc(named)
 
 
-def _by_prediction(fits: dict[str, Fit], refits: int, future: int, runner: Runner) -> Comparison:
+def _by_prediction(
+    fits: dict[str, Fit[Model]], refits: int, future: int, runner: Runner
+) -> Comparison:
     dim = shared_dimension(fits)
     scores, labels, warnings = cross_validation.importance_scores(fits, dim)
     if future:
         cross_validation.require_forecastable(fits, dim, len(labels), future)
     cross_validation.refit_flagged(fits, scores, labels, refits, runner)
-    unconverged = [name for name, own in scores.items() if not own.converged]
-    pointwise = {name: own.loo for name, own in scores.items()}
+    unconverged = [name for name, fit_scores in scores.items() if not fit_scores.converged]
+    pointwise = {name: fit_scores.loo for name, fit_scores in scores.items()}
     scoring = {name: fit.model.scoring for name, fit in fits.items()}
     if future:
         labels = sorted(labels)[-future:]
@@ -89,22 +92,20 @@ def _by_prediction(fits: dict[str, Fit], refits: int, future: int, runner: Runne
     models = {}
     for name, weight in zip(ranked, weights.tolist(), strict=True):
         gaps = pointwise[ranked[0]] - pointwise[name]
-        models[name] = (
-            (_total("elpd_future", pointwise[name]) if future else {})
-            | {"difference": float(gaps.sum()), "difference_se": standard_error(gaps)}
-            | {"weight": weight}
-            | _figures(scores[name], scores[ranked[0]])
-        )
+        figures = _total("elpd_future", pointwise[name]) if future else {}
+        figures |= {"difference": float(gaps.sum()), "difference_se": standard_error(gaps)}
+        models[name] = figures | {"weight": weight} | _figures(scores[name], scores[ranked[0]])
         warnings += scores[name].warnings
         if fits[name].extended:
-            warnings.append(f"The terms added by hand to '{name}' are not part of its score.")
-    shaky = not future and any(own.unreliable.any() for own in scores.values())
+            text = "The terms added by hand to its PyMC model are not part of its score."
+            warnings.append(warning("additions-not-scored", text).about(name))
+    shaky = not future and any(fit_scores.unreliable.any() for fit_scores in scores.values())
     verdict, decisive = prediction_verdict(models, len(labels), dim, shaky)
     marks = _marks(fits, unconverged)
     return Comparison(
         "future" if future else "loo",
         models,
-        f"{NOT_CONVERGED} {verdict}" if marks else verdict,
+        not_converged(verdict) if marks else verdict,
         decisive and not marks,
         dim,
         labels,
@@ -119,23 +120,26 @@ def _total(name: str, pointwise: Array) -> dict[str, Any]:
     return {name: float(pointwise.sum()), f"{name}_se": standard_error(pointwise)}
 
 
-def _figures(own: cross_validation.Scores, best: cross_validation.Scores) -> dict[str, Any]:
+def _figures(scores: cross_validation.Scores, best: cross_validation.Scores) -> dict[str, Any]:
     return {
-        **_total("elpd_loo", own.loo),
-        "p_loo": float((own.fitted - own.loo).sum()),
-        **_total("elpd_waic", own.waic),
-        "p_waic": float((own.fitted - own.waic).sum()),
-        **_total("waic_difference", best.waic - own.waic),
-        "max_pareto_k": float(own.pareto_k.max()),
-        "refits": own.refitted,
-        "unreliable": int(own.unreliable.sum()),
+        **_total("elpd_loo", scores.loo),
+        "p_loo": float((scores.fitted - scores.loo).sum()),
+        **_total("elpd_waic", scores.waic),
+        "p_waic": float((scores.fitted - scores.waic).sum()),
+        **_total("waic_difference", best.waic - scores.waic),
+        "max_pareto_k": float(scores.pareto_k.max()),
+        "refits": scores.refitted,
+        "unreliable": int(scores.unreliable.sum()),
     }
 
 
-def _marks(fits: Mapping[str, Fit], bad_refits: Iterable[str]) -> list[str]:
+def _marks(fits: Mapping[str, Fit[Model]], bad_refits: Iterable[str]) -> list[Message]:
+    """A stop that names every fit and refit that did not converge, if any did not."""
     failed = [f"'{name}'" for name, fit in fits.items() if not fit.converged]
     failed += [f"a refit of '{name}'" for name in dict.fromkeys(bad_refits)]
-    return [f"{NOT_CONVERGED} Convergence checks failed for {listed(failed)}."] if failed else []
+    if not failed:
+        return []
+    return [not_converged(f"Convergence checks failed for {listed(failed)}.")]
 
 
 def _clearly_behind(models: Mapping[str, Mapping[str, Any]], count: int) -> list[str]:
@@ -143,7 +147,9 @@ def _clearly_behind(models: Mapping[str, Mapping[str, Any]], count: int) -> list
     from scipy.special import stdtrit
 
     critical = stdtrit(count - 1, 0.975)
-    gaps = {name: (own["difference"], own["difference_se"]) for name, own in models.items()}
+    gaps = {
+        name: (figures["difference"], figures["difference_se"]) for name, figures in models.items()
+    }
     return [
         name
         for name, (gap, error) in gaps.items()
@@ -151,10 +157,36 @@ def _clearly_behind(models: Mapping[str, Mapping[str, Any]], count: int) -> list
     ]
 
 
+def _quoted(name: str) -> str:
+    return f"'{name}'"
+
+
+def titled_verdict(comparison: Comparison, titles: Mapping[str, str]) -> str:
+    """The verdict of ``comparison``, with each fit called by its title."""
+
+    def called(name: str) -> str:
+        return titles.get(name, _quoted(name))
+
+    models = comparison.models
+    if comparison.criterion == "aicc":
+        return _aicc_verdict(models, called)
+    shaky = comparison.criterion == "loo" and any(row["unreliable"] for row in models.values())
+    count, dim = len(comparison.labels), comparison.scored_by
+    verdict, _ = prediction_verdict(models, count, dim, shaky, called)
+    return verdict if comparison.converged else not_converged(verdict)
+
+
 def prediction_verdict(
-    models: Mapping[str, Mapping[str, Any]], count: int, dim: str, shaky: bool
+    models: Mapping[str, Mapping[str, Any]],
+    count: int,
+    dim: str,
+    shaky: bool,
+    called: Callable[[str], str] = _quoted,
 ) -> tuple[str, bool]:
-    """One sentence, and whether the first of ``models`` is clearly ahead of all the others."""
+    """One sentence, and whether the first of ``models`` is clearly ahead of all the others.
+
+    The scores are ``shaky`` if some rest on importance weights that cannot be trusted.
+    """
     best, *others = models
     behind = _clearly_behind({name: models[name] for name in others}, count)
     close = [name for name in others if name not in behind]
@@ -163,24 +195,24 @@ def prediction_verdict(
     size = f"by {gap:.1f}, standard error {error:.1f}" if np.isfinite(gap) else "without bound"
     if shaky:
         return (
-            f"'{best}' scores above '{rival}' ({size}), but some scores are unreliable, so allow "
-            "more refits or forecast forward before choosing."
+            f"{called(best)} scores above {called(rival)} ({size}), but some scores are "
+            "unreliable, so allow more refits or forecast forward before choosing."
         ), False
     if not close:
         rough = f", though {count} {dim}s make that error rough" if count < FEW_LABELS else ""
         place = ", the next best" if len(others) > 1 else ""
         return (
-            f"The difference matters: '{best}' predicts clearly better than '{rival}'{place} "
-            f"({size}){rough}."
+            f"The difference matters: {called(best)} predicts clearly better than "
+            f"{called(rival)}{place} ({size}){rough}."
         ), True
     reason = "too small to matter" if gap <= SMALL_GAP else f"within chance for {count} {dim}s"
     return (
-        f"'{best}' predicts best, but its lead over '{rival}' ({size}) is {reason}, so choose a "
-        "policy that does well under both."
+        f"{called(best)} predicts best, but its lead over {called(rival)} ({size}) is {reason}, "
+        "so choose a policy that does well under both."
     ), False
 
 
-def _by_aicc(fits: dict[str, Fit]) -> Comparison:
+def _by_aicc(fits: dict[str, Fit[Model]]) -> Comparison:
     for name, fit in fits.items():
         if fit.statistics.get("aicc") is None or not fit.statistics.get("years"):
             raise InputError(
@@ -193,30 +225,41 @@ def _by_aicc(fits: dict[str, Fit]) -> Comparison:
     )
     require_same_data(fits, dim, years)
     aicc = {name: _aicc_on(name, fit, years) for name, fit in fits.items()}
-    best, rival, *_ = ranked = sorted(aicc, key=aicc.__getitem__)
+    ranked = sorted(aicc, key=aicc.__getitem__)
+    best = ranked[0]
     weights = akaike_weights(np.array([aicc[name] for name in ranked])).tolist()
     models = {
         name: {"aicc": aicc[name], "difference": aicc[name] - aicc[best], "weight": weight}
         for name, weight in zip(ranked, weights, strict=True)
     }
-    gap = models[rival]["difference"]
-    meaning = (
-        "is too small to matter, so choose a policy that does well under both"
-        if gap < _EQUAL_AICC
-        else "is some evidence, but does not rule the other out"
-        if gap < _CLEAR_AICC
-        else "matters"
-    )
-    verdict = f"'{best}' has the lowest AICc, {gap:.1f} below '{rival}', a gap that {meaning}."
+    verdict, gap = _aicc_verdict(models), models[ranked[1]]["difference"]
     behind = [name for name in ranked if models[name]["difference"] >= _CLEAR_AICC]
     return Comparison(
         "aicc", models, verdict, gap >= _CLEAR_AICC, dim, years, warnings=warnings, ruled_out=behind
     )
 
 
-def _aicc_on(name: str, fit: Fit, years: list[Any]) -> float:
+def _aicc_verdict(
+    models: Mapping[str, Mapping[str, Any]], called: Callable[[str], str] = _quoted
+) -> str:
+    best, rival, *_ = models
+    gap = models[rival]["difference"]
+    if gap < _EQUAL_AICC:
+        meaning = "is too small to matter, so choose a policy that does well under both"
+    elif gap < _CLEAR_AICC:
+        meaning = "is some evidence, but does not rule the other out"
+    else:
+        meaning = "matters"
+    return (
+        f"{called(best)} has the lowest AICc, {gap:.1f} below {called(rival)}, a gap that "
+        f"{meaning}."
+    )
+
+
+def _aicc_on(name: str, fit: Fit[Model], years: list[Any]) -> float:
     """The fit's AICc on exactly these years, from a refit if it used others too."""
-    if extra := [year for year in fit.statistics["years"] if year not in years]:
+    extra = [year for year in fit.statistics["years"] if year not in years]
+    if extra:
         fit = fit.model.without(extra).fit("point")
     if fit.statistics.get("aicc") is None or set(fit.statistics["years"]) != set(years):
         raise InputError(

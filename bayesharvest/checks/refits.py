@@ -19,14 +19,15 @@ class Refit:
     """A model to fit, and ``measure(fit)``: the little that has to come back from a worker."""
 
     model: Model
-    measure: Callable[[Fit], Any]
+    measure: Callable[[Fit[Model]], Any]
     method: str
     seed: int
     sampling: dict[str, Any]
 
     @classmethod
-    def like(cls, fit: Fit, model: Model, measure: Callable[[Fit], Any]) -> "Refit":
-        # The original may have needed its retry, and a refit deserves one of its own.
+    def like(cls, fit: Fit[Model], model: Model, measure: Callable[[Fit[Model]], Any]) -> "Refit":
+        """A refit of ``model`` by the method, seed and sampler settings of ``fit``."""
+        # A fit that was repeated has retry=False among its settings, and the refit may need one.
         sampling = {k: v for k, v in fit.sampling.items() if k not in ("retry", "cores")}
         return cls(model, measure, fit.method, fit.seed or 0, sampling)
 
@@ -71,6 +72,7 @@ class Runner:
         if self.workers or self.scheduler:
             yield from run_tasks(_refit, refits, self.workers, self.scheduler)
             return
+        # The first refit is timed, to see whether the rest are worth starting processes for.
         began = time.perf_counter()
         yield from run_tasks(_refit, refits[:1])
         brief = (time.perf_counter() - began) * len(refits[1:]) < _WORTH_PROCESSES

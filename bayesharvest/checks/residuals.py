@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesharvest.checks.draws import normal_scores
-from bayesharvest.checks.panels import Panel, series
 from bayesharvest.checks.results import FLAGGED, PASSED, Finding
-from bayesharvest.inference import Estimate, Fit
+from bayesharvest.checks.series_groups import SeriesGroup, series
+from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.maths import Array
 
 if TYPE_CHECKING:
@@ -32,44 +32,44 @@ _FEWEST_FOR_TREND, _FEWEST_FOR_RUNS = 5, 8
 class Residuals:
     """``values`` and their normal ``scores`` as (draw, copy, step, series). Copy 0 is real."""
 
-    panel: Panel
+    group: SeriesGroup
     values: Array
     scores: Array
 
     def by_series(self) -> dict[str, Estimate]:
         limits = Estimate.from_draws(self.scores[:, 0]).stacked()
-        limits[:, ~self.panel.seen] = np.nan
+        limits[:, ~self.group.seen] = np.nan
         return {
-            name: series(limits[..., at], "year", self.panel.steps)
-            for at, name in enumerate(self.panel.names)
-            if self.panel.yearly and self.panel.seen[:, at].any()
+            name: series(limits[..., at], "year", self.group.steps)
+            for at, name in enumerate(self.group.names)
+            if self.group.yearly and self.group.seen[:, at].any()
         }
 
 
 def observation_residuals(
-    fit: Fit, panels: Sequence[Panel], rng: np.random.Generator
+    fit: Fit[Model], groups: Sequence[SeriesGroup], rng: np.random.Generator
 ) -> list[Residuals]:
-    if not panels:
+    if not groups:
         return []
     repeated = _some_draws(fit.posterior, REPLICATES)
     replicates = fit.model.replicate(repeated, int(rng.integers(2**31)))
-    found = []
-    for panel in panels:
-        copies = panel.arrange(replicates).reshape(DRAWS, REPLICATES, *panel.values.shape)
-        real = np.broadcast_to(panel.values, (DRAWS, 1, *panel.values.shape))
+    residuals = []
+    for group in groups:
+        copies = group.arrange(replicates).reshape(DRAWS, REPLICATES, *group.values.shape)
+        real = np.broadcast_to(group.values, (DRAWS, 1, *group.values.shape))
         values = np.concatenate([real, copies], axis=1)
-        found.append(Residuals(panel, values, normal_scores(values, rng, axis=1)))
-    return found
+        residuals.append(Residuals(group, values, normal_scores(values, rng, axis=1)))
+    return residuals
 
 
-def process_residuals(fit: Fit, rng: np.random.Generator) -> list[Residuals]:
+def process_residuals(fit: Fit[Model], rng: np.random.Generator) -> list[Residuals]:
     if PROCESS not in fit.posterior:
         return []
     draws = _some_draws(fit.posterior[[PROCESS]], 1)
-    panel = Panel.of(draws[PROCESS].mean(["chain", "draw"], skipna=False))
-    scores = rng.standard_normal((DRAWS, 1 + REPLICATES, *panel.values.shape))
-    scores[:, 0] = np.nan_to_num(panel.arrange(draws))
-    return [Residuals(panel, scores, scores)]
+    group = SeriesGroup.of(draws[PROCESS].mean(["chain", "draw"], skipna=False))
+    scores = rng.standard_normal((DRAWS, 1 + REPLICATES, *group.values.shape))
+    scores[:, 0] = np.nan_to_num(group.arrange(draws))
+    return [Residuals(group, scores, scores)]
 
 
 def tail_share(statistic: Array) -> float:
@@ -78,7 +78,10 @@ def tail_share(statistic: Array) -> float:
 
 
 def p_words(p: float) -> str:
-    return "P < 0.001" if p < 0.001 else f"P = {p:.{3 if p < 0.1 else 2}f}"
+    """A P-value as it is printed."""
+    if p < 0.001:
+        return "P < 0.001"
+    return f"P = {p:.3f}" if p < 0.1 else f"P = {p:.2f}"
 
 
 def trend_statistic(scores: Array, years: Array) -> Array:
@@ -164,21 +167,28 @@ def _each_series(
     residuals: Sequence[Residuals], statistic: Callable[[Array, Array], Array], fewest: int
 ) -> tuple[list[str], Array]:
     """Names, and (draw, copy, series) statistics, of each series and of each variable pooled."""
-    found: dict[str, Array] = {}
-    for item in (item for item in residuals if item.panel.yearly):
-        panel = item.panel
-        own = {
-            name: statistic(item.scores[:, :, seen, at], panel.steps[seen].astype(float))
-            for at, (name, seen) in enumerate(zip(panel.names, panel.seen.T, strict=True))
+    statistics: dict[str, Array] = {}
+    for item in residuals:
+        group = item.group
+        if not group.yearly:
+            continue
+        by_series = {
+            name: statistic(item.scores[:, :, seen, at], group.steps[seen].astype(float))
+            for at, (name, seen) in enumerate(zip(group.names, group.seen.T, strict=True))
             if seen.sum() >= fewest
         }
-        if len(own) > 1:
-            own[f"{panel.label} as a whole"] = sum(own.values()) / np.sqrt(len(own))
-        found |= own
-    return list(found), np.stack(list(found.values()), axis=-1) if found else np.empty(0)
+        if len(by_series) > 1:
+            by_series[f"{group.label} as a whole"] = sum(by_series.values()) / np.sqrt(
+                len(by_series)
+            )
+        statistics |= by_series
+    if not statistics:
+        return [], np.empty(0)
+    return list(statistics), np.stack(list(statistics.values()), axis=-1)
 
 
 def _most_extreme(statistics: Array) -> tuple[float, int]:
+    """P of the largest of (draw, copy, series) statistics, and which series that is."""
     # Judging the worst series against the worst of each replicate keeps the chance of a false
     # alarm the same, however many series there are and however they are correlated.
     return tail_share(statistics.max(axis=-1)), int(statistics[:, 0].mean(axis=0).argmax())

@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from bayesharvest.checks.display import html_result, warned
+from bayesharvest.checks.display import html_result, not_converged, warned
 from bayesharvest.checks.same_data import listed
 from bayesharvest.checks.sensitivities import Sensitivity
 from bayesharvest.errors import require_choice
@@ -12,6 +12,7 @@ from bayesharvest.inference import Estimate
 from bayesharvest.inference.fit import NOT_CONVERGED
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Array
+from bayesharvest.messages import Graded, Gravity, Message, has_code, note, warning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,18 +136,20 @@ class Review:
 
     model: str
     findings: list[Finding]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     evidence: Evidence = field(default_factory=Evidence)
     sensitivities: list[Sensitivity] = field(default_factory=list)
 
     def __getitem__(self, key: str | tuple[str, str]) -> Finding:
         check, subject = (key, "") if isinstance(key, str) else key
         require_choice("check", check, CHECKS)
-        found = {finding.subject: finding for finding in self.findings if finding.check == check}
-        if "" in found:
-            return found[""]
-        require_choice(f"subject of {check}", subject, found)
-        return found[subject]
+        by_subject = {
+            finding.subject: finding for finding in self.findings if finding.check == check
+        }
+        if "" in by_subject:
+            return by_subject[""]
+        require_choice(f"subject of {check}", subject, by_subject)
+        return by_subject[subject]
 
     @property
     def flagged(self) -> list[Finding]:
@@ -160,34 +163,39 @@ class Review:
     @property
     def converged(self) -> bool:
         """False if the fit, or a refit that a finding rests on, failed its convergence checks."""
-        return not any(text.startswith(NOT_CONVERGED) for text in self.warnings)
+        return not has_code(self.warnings, NOT_CONVERGED.code)
 
     @property
-    def verdict(self) -> str:
-        """How many checks were made, and what those flagged mean."""
+    def verdict(self) -> Message:
+        """How many checks were made, and what those flagged mean, coded by the gravest."""
         made = sum(finding.state != SKIPPED for finding in self.findings)
-        skipped = len(self.findings) - made
         if not made:
-            return "No check could be made of this fit."
-
-        def concerns(weak: bool) -> str:
-            flagged = [item for item in self.flagged if (item.meaning == UNINFORMED) == weak]
-            return "; ".join(
-                words.format(listed(subjects).replace("_", " "))
-                for check, words in _CONCERNS.items()
-                if (subjects := [item.subject for item in flagged if item.check == check])
-            )
-
-        found = f"{len(self.flagged)} flagged. " if self.flagged else "none flagged"
+            return note("no-checks-made", "No check could be made of this fit.")
+        against = _concerns([item for item in self.flagged if item.meaning != UNINFORMED])
+        weak = _concerns([item for item in self.flagged if item.meaning == UNINFORMED])
+        count = "1 check" if made == 1 else f"{made} checks"
+        sentences = [f"{count} made, {len(self.flagged) or 'none'} flagged."]
         if self.contradicted:
-            found += f"The model is contradicted: {concerns(False)}"
-        elif self.flagged:
-            found += f"Nothing contradicts the model{concerns(False) and ', but '}{concerns(False)}"
-        if concerns(True):
-            found += f". The data say little: {concerns(True)}"
-        mark = "" if self.converged else f"{NOT_CONVERGED} "
-        rest = f" {skipped} more did not apply or were not asked for." if skipped else ""
-        return f"{mark}{made} check{'s' if made > 1 else ''} made, {found}.{rest}"
+            sentences.append(f"The model is contradicted: {against}.")
+        elif against:
+            sentences.append(f"Nothing contradicts the model, but {against}.")
+        elif weak:
+            sentences.append("Nothing contradicts the model.")
+        if weak:
+            sentences.append(f"The data say little: {weak}.")
+        skipped = len(self.findings) - made
+        if skipped:
+            sentences.append(f"{skipped} more did not apply or were not asked for.")
+        text = " ".join(sentences)
+        if not self.converged:
+            return not_converged(text)
+        if self.contradicted:
+            return warning("model-contradicted", text, Gravity.CONTRADICTED)
+        if weak:
+            return warning("uninformative-data", text, Gravity.IMPRECISE)
+        if against:
+            return warning("checks-flagged", text)
+        return note("checks-passed", text)
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -206,6 +214,8 @@ class Review:
                 "sensitivities": [runs.to_json() for runs in self.sensitivities],
                 "checks": [asdict(finding) for finding in self.findings],
                 "warnings": self.warnings,
+                "messages": Graded.of(self.warnings).to_json(),
+                "verdict_message": self.verdict.to_json(),
                 "converged": self.converged,
             }
         )
@@ -234,3 +244,13 @@ class Review:
     def _repr_html_(self) -> str:
         sentences = [self.verdict, *warned(self.warnings)]
         return html_result(f"Checks of {self.model}", self._rows(), sentences)
+
+
+def _concerns(flagged: list[Finding]) -> str:
+    """What these flags mean, as one clause for each check."""
+    clauses = []
+    for check, words in _CONCERNS.items():
+        subjects = [finding.subject for finding in flagged if finding.check == check]
+        if subjects:
+            clauses.append(words.format(listed([name.replace("_", " ") for name in subjects])))
+    return "; ".join(clauses)

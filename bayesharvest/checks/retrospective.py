@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.checks.panels import Panel, series
+from bayesharvest.checks.display import not_converged
 from bayesharvest.checks.predictive import share_inside
 from bayesharvest.checks.refits import Refit, Refitted, Runner
 from bayesharvest.checks.results import (
@@ -19,8 +19,8 @@ from bayesharvest.checks.results import (
     Finding,
     Predicted,
 )
-from bayesharvest.inference import Estimate, Fit
-from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.checks.series_groups import SeriesGroup, series
+from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.maths import Array
 from bayesharvest.wording import percent
 
@@ -46,14 +46,19 @@ def most_peels(years: int) -> int:
 
 
 def run_peels(
-    fit: Fit, years: Sequence[int], count: int, panels: Sequence[Panel], seed: int, runner: Runner
+    fit: Fit[Model],
+    years: Sequence[int],
+    count: int,
+    groups: Sequence[SeriesGroup],
+    seed: int,
+    runner: Runner,
 ) -> dict[int, Refitted]:
     """A ``Peel`` for each last year of data, from the latest back."""
     tasks, forecasters = [], []
     for depth in range(1, count + 1):
         model = fit.model.peel(depth)
-        forecast = partial(_measure, panels, years[-depth], seed)
-        if not panels or years[-depth] in model.specify().coords["year"]:
+        forecast = partial(_measure, groups, years[-depth], seed)
+        if not groups or years[-depth] in model.specify().coords["year"]:
             tasks.append(Refit.like(fit, model, forecast))
         else:
             # This peel cuts its table short, so a masked refit has to make the forecast.
@@ -65,7 +70,7 @@ def run_peels(
     return {years[-depth - 1]: outcome for depth, outcome in enumerate(outcomes, 1)}
 
 
-def trajectory(fit: Fit) -> Estimate | None:
+def trajectory(fit: Fit[Model]) -> Estimate | None:
     """The yearly estimate that peels follow, summed over any other dimension."""
     name = fit.model.trajectory
     if name not in fit.estimates or "year" not in fit[name].coords:
@@ -95,7 +100,7 @@ def retrospective(label: str, whole: Estimate, peels: Mapping[int, Estimate]) ->
     if not np.isfinite(rho):
         return Finding.skipped("retrospective", f"some peel has no estimate of '{label}'")
     figures: dict[str, Any] = {"mohns_rho": rho, "peels": len(peels), "by_year": errors}
-    found = f"Mohn's rho is {rho:+.2f} over {len(peels)} peel{'s' if len(peels) > 1 else ''}"
+    size = f"Mohn's rho is {rho:+.2f} over {len(peels)} peel{'s' if len(peels) > 1 else ''}"
     limits = np.array([[*_at(peel, year)[1:], _at(whole, year)[0]] for year, peel in peels.items()])
     lower, upper, now = limits.T
     cover = ""
@@ -103,14 +108,14 @@ def retrospective(label: str, whole: Estimate, peels: Mapping[int, Estimate]) ->
         figures["inside"] = int(((lower <= now) & (now <= upper)).sum())
         cover = f" Today's estimate lies within the 95% interval of {figures['inside']} of them."
     if RHO_LIMITS[0] <= rho <= RHO_LIMITS[1]:
-        verdict = f"Later data do not revise '{label}' much in one direction: {found}.{cover}"
+        verdict = f"Later data do not revise '{label}' much in one direction: {size}.{cover}"
         return Finding("retrospective", PASSED, verdict, statistics=figures)
     side = "high" if rho > 0 else "low"
     return Finding(
         "retrospective",
         FLAGGED,
         f"Each year's estimate of '{label}' has on average proved {percent(abs(rho))} too {side} "
-        f"once later data came in: {found}.{cover}",
+        f"once later data came in: {size}.{cover}",
         f"Treat the latest estimate as likely too {side}. Look for a recent change in survival, "
         "catchability or reporting, and show the advice with the estimate divided by 1 + rho.",
         figures,
@@ -119,19 +124,19 @@ def retrospective(label: str, whole: Estimate, peels: Mapping[int, Estimate]) ->
     )
 
 
-def forecasts(panels: Sequence[Panel], by_year: Mapping[int, Peel]) -> list[Predicted]:
+def forecasts(groups: Sequence[SeriesGroup], by_year: Mapping[int, Peel]) -> list[Predicted]:
     """Each observed series beside the forecast made for each year from the years before it."""
     predicted = []
-    for panel in panels:
-        limits = np.full((3, *panel.values.shape), np.nan)
+    for group in groups:
+        limits = np.full((3, *group.values.shape), np.nan)
         for year, peel in by_year.items():
-            limits[:, panel.steps == year] = peel.forecasts[panel.variable][:, np.newaxis]
-        if panel.sizes is not None:
+            limits[:, group.steps == year] = peel.forecasts[group.variable][:, np.newaxis]
+        if group.sizes is not None:
             # The model is told each sample's size, so on counts it would beat last year's unfairly.
-            names = [f"{name} (share of the sample)" for name in panel.names]
-            limits /= panel.sizes
-            panel = replace(panel, names=names, values=panel.values / panel.sizes)
-        predicted += panel.beside(limits)
+            names = [f"{name} (share of the sample)" for name in group.names]
+            limits /= group.sizes
+            group = replace(group, names=names, values=group.values / group.sizes)
+        predicted += group.beside(limits)
     return [item for item in predicted if np.isfinite(item.observed + item.expected.estimate).any()]
 
 
@@ -157,7 +162,9 @@ def hindcast(predicted: Sequence[Predicted]) -> Finding:
         variable: mase([item for item in predicted if item.variable == variable])
         for variable in dict.fromkeys(item.variable for item in predicted)
     }
-    scored = {variable: found for variable, found in variables.items() if np.isfinite(found[0])}
+    scored = {
+        name: (error, terms) for name, (error, terms) in variables.items() if np.isfinite(error)
+    }
     if sum(terms for _, terms in scored.values()) < 2:
         return Finding.skipped("hindcast", "the peeled years have too few observations to forecast")
     values, terms = zip(*scored.values(), strict=True)
@@ -170,20 +177,20 @@ def hindcast(predicted: Sequence[Predicted]) -> Finding:
         "inside": inside,
         "forecasts": count,
     }
-    found = f"(MASE {score:.2f}). {inside} of {count} observations fell within their 95% intervals."
+    skill = f"(MASE {score:.2f}). {inside} of {count} observations fell within their 95% intervals."
     chance = sum(math.comb(count, k) * 0.95**k * 0.05 ** (count - k) for k in range(inside + 1))
     # The cells of one year's sample are not independent forecasts, so many must miss.
     if chance < _LEVEL and inside < 0.6 * count:
-        verdict = f"Too many observations fell outside the intervals forecast for them {found}"
+        verdict = f"Too many observations fell outside the intervals forecast for them {skill}"
         advice = "Something has changed lately, or the model allows too little for chance."
         return Finding("hindcast", FLAGGED, verdict, advice, figures)
     if score <= 1:
-        verdict = f"Forecasts one year ahead beat repeating the last observation {found}"
+        verdict = f"Forecasts one year ahead beat repeating the last observation {skill}"
         return Finding("hindcast", PASSED, verdict, statistics=figures)
     return Finding(
         "hindcast",
         FLAGGED,
-        f"Forecasts one year ahead did worse than repeating the last observation {found}",
+        f"Forecasts one year ahead did worse than repeating the last observation {skill}",
         "Do not lean on next year's central forecast: use its whole interval, and a rule that "
         "responds to new data. A few peels give a noisy score, so try more, then a covariate.",
         figures,
@@ -198,29 +205,31 @@ def qualified(finding: Finding, outcomes: Mapping[int, Refitted]) -> Finding:
         if outcome.error:
             verdict += f" The peel to {year} could not be fitted: {outcome.error}"
     if not all(outcome.converged for outcome in outcomes.values()):
-        verdict = f"{NOT_CONVERGED} {verdict}"
+        verdict = not_converged(verdict)
     return replace(finding, verdict=verdict)
 
 
 def _at(estimate: Estimate, year: int) -> Array:
     """Estimate, lower and upper in one year, and NaN if it has no such year."""
-    found = estimate.stacked()[:, estimate.index == year]
-    return found[:, 0] if found.size else np.full(3, np.nan)
+    limits = estimate.stacked()[:, estimate.index == year]
+    return limits[:, 0] if limits.size else np.full(3, np.nan)
 
 
-def _measure(panels: Sequence[Panel], year: int, seed: int, refit: Fit) -> Peel:
+def _measure(groups: Sequence[SeriesGroup], year: int, seed: int, refit: Fit[Model]) -> Peel:
     ahead = {}
-    if panels:
+    if groups:
         replicates = refit.model.replicate(refit.posterior, seed).sel(year=[year])
-        for panel in panels:
-            draws = replace(panel, values=panel.values[:1]).arrange(replicates)[:, 0]
+        for group in groups:
+            draws = replace(group, values=group.values[:1]).arrange(replicates)[:, 0]
             # A draw in which the stock could not have given the later catches forecasts nothing.
-            ahead[panel.variable] = np.nanquantile(draws, [0.5, 0.025, 0.975], axis=0)
+            ahead[group.variable] = np.nanquantile(draws, [0.5, 0.025, 0.975], axis=0)
     return Peel(trajectory(refit), ahead, {name: refit[name] for name in refit.model.statuses})
 
 
 def _merged(peel: Refitted, forecaster: Refitted) -> Refitted:
-    if error := peel.error or forecaster.error:
+    """One outcome from a peel and the refit that made its forecast."""
+    error = peel.error or forecaster.error
+    if error:
         return Refitted(error=error)
     value = replace(peel.value, forecasts=forecaster.value.forecasts)
     return Refitted(value, peel.converged and forecaster.converged)

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesharvest.errors import InputError
-from bayesharvest.inference import Fit
+from bayesharvest.inference import Fit, Model
+from bayesharvest.messages import Message, warning
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def shared_dimension(fits: Mapping[str, Fit]) -> str:
+def shared_dimension(fits: Mapping[str, Fit[Model]]) -> str:
     """What every fit is scored by, such as the year."""
     dim, *others = sorted({fit.model.scored_by for fit in fits.values()})
     if others:
@@ -22,7 +23,7 @@ def shared_dimension(fits: Mapping[str, Fit]) -> str:
     return dim
 
 
-def shared_labels(labels: Mapping[str, Sequence[Any]], dim: str) -> tuple[list[Any], list[str]]:
+def shared_labels(labels: Mapping[str, Sequence[Any]], dim: str) -> tuple[list[Any], list[Message]]:
     """The labels that every fit has observed, and a warning if that leaves some out."""
     first, *others = labels.values()
     shared = [label for label in first if all(label in other for other in others)]
@@ -31,20 +32,22 @@ def shared_labels(labels: Mapping[str, Sequence[Any]], dim: str) -> tuple[list[A
             f"The fits are of different data: they share {len(shared)} observed {dim}(s), and a "
             "comparison needs at least 2."
         )
-    unshared = {label for own in labels.values() for label in own} - set(shared)
+    unshared = {label for observed in labels.values() for label in observed} - set(shared)
     if not unshared:
         return shared, []
-    return shared, [
+    text = (
         f"Only the {len(shared)} {dim}s that every fit has are scored. Left out: "
         f"{listed(sorted(unshared))}."
-    ]
+    )
+    return shared, [warning("unshared-observations", text)]
 
 
-def require_same_data(fits: Mapping[str, Fit], dim: str, labels: Sequence[Any]) -> None:
+def require_same_data(fits: Mapping[str, Fit[Model]], dim: str, labels: Sequence[Any]) -> None:
     """Refuse fits whose observations differ at these ``labels``."""
     (first, reference), *others = ((name, _seen(fit, dim, labels)) for name, fit in fits.items())
     for name, observations in others:
-        if cause := _difference(reference, observations):
+        cause = _difference(reference, observations)
+        if cause:
             raise InputError(
                 f"'{first}' and '{name}' are fits of different data, or of one series on "
                 f"different scales, so their scores do not compare: {cause}."
@@ -52,11 +55,12 @@ def require_same_data(fits: Mapping[str, Fit], dim: str, labels: Sequence[Any]) 
 
 
 def listed(labels: Sequence[Any], most: int = 8) -> str:
+    """The first ``most`` labels with commas, and how many more there are."""
     shown = ", ".join(map(str, labels[:most]))
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
 
 
-def _seen(fit: Fit, dim: str, labels: Sequence[Any]) -> dict[str, "xr.DataArray"]:
+def _seen(fit: Fit[Model], dim: str, labels: Sequence[Any]) -> dict[str, "xr.DataArray"]:
     observations = fit.model.observations()
     if dim in observations.dims:
         observations = observations.reindex({dim: list(labels)})
@@ -64,6 +68,7 @@ def _seen(fit: Fit, dim: str, labels: Sequence[Any]) -> dict[str, "xr.DataArray"
 
 
 def _difference(one: dict[str, "xr.DataArray"], other: dict[str, "xr.DataArray"]) -> str:
+    """The first way in which two sets of observations differ, in words. Empty if they do not."""
     import xarray as xr
 
     if set(one) != set(other):

@@ -9,7 +9,7 @@ import numpy as np
 from bayesharvest.checks.display import html_result
 from bayesharvest.checks.refits import EXTENDED, Refit, Runner
 from bayesharvest.errors import InputError, require_choice
-from bayesharvest.inference import Estimate, Fit
+from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.wording import interval
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Sensitivity:
 
 
 def sensitivity(
-    fit: Fit,
+    fit: Fit[Model],
     runs: Mapping[str, Mapping[str, Any]],
     *,
     workers: int | None = None,
@@ -108,7 +108,9 @@ def sensitivity(
     return _compared("Sensitivity runs", fit, merged, Runner(workers, scheduler))
 
 
-def jackknife(fit: Fit, *, workers: int | None = None, scheduler: str | None = None) -> Sensitivity:
+def jackknife(
+    fit: Fit[Model], *, workers: int | None = None, scheduler: str | None = None
+) -> Sensitivity:
     """Refit without each index in turn.
 
     Args:
@@ -116,14 +118,15 @@ def jackknife(fit: Fit, *, workers: int | None = None, scheduler: str | None = N
         workers: How many local processes share the work, by default one for each core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
     """
-    if not (runs := fit.model.one_series_out()):
+    runs = fit.model.one_series_out()
+    if not runs:
         raise InputError(
             f"A jackknife needs two or more indices, and this {fit.model.title} lacks them."
         )
     return _compared("Jackknife of the indices", fit, runs, Runner(workers, scheduler))
 
 
-def _compared(title: str, fit: Fit, runs: Mapping[str, Any], runner: Runner) -> Sensitivity:
+def _compared(title: str, fit: Fit[Model], runs: Mapping[str, Any], runner: Runner) -> Sensitivity:
     if fit.extended:
         raise InputError(f"There can be no other runs: {EXTENDED}.")
     refits = []
@@ -138,16 +141,22 @@ def _compared(title: str, fit: Fit, runs: Mapping[str, Any], runner: Runner) -> 
         # Another model may need other sampler settings than this one did.
         refits.append(Refit(model, _measure, fit.method, fit.seed or 0, {}))
     outcomes = zip(runs, runner.run(refits, title), strict=True)
-    found = {name: Run({}, own.error) if own.error else own.value for name, own in outcomes}
+    variants = {
+        name: Run({}, outcome.error) if outcome.error else outcome.value
+        for name, outcome in outcomes
+    }
     model = fit.model
     labels = {name: fit.label(name) for name in (*model.headlines, *model.statuses) if name in fit}
     shown = next(iter(model.statuses), model.trajectory)
-    labels |= {shown: fit.label(shown)} if shown else {}
-    return Sensitivity(title, {BASE: _measure(fit)} | found, labels, shown)
+    if shown:
+        labels[shown] = fit.label(shown)
+    return Sensitivity(title, {BASE: _measure(fit)} | variants, labels, shown)
 
 
-def _measure(fit: Fit) -> Run:
-    if not fit.converged or fit.failed:
-        return Run({}, "failed model" if fit.converged else "not converged")
+def _measure(fit: Fit[Model]) -> Run:
+    if not fit.converged:
+        return Run({}, "not converged")
+    if fit.failed:
+        return Run({}, "failed model")
     names = (*fit.model.headlines, *fit.model.statuses, fit.model.trajectory)
-    return Run({name: fit[name] for name in names if name in fit})
+    return Run({name: fit[name] for name in names if name and name in fit})

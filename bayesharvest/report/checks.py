@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 
 from bayesharvest.checks import Comparison, Review
+from bayesharvest.checks.ranking import titled_verdict
 from bayesharvest.checks.results import Predicted
-from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.messages import Message, as_message
 from bayesharvest.report import checks_plots as plots
 from bayesharvest.report.blocks import Figure, Listing, Section
 
@@ -34,18 +35,19 @@ def comparison_section(comparison: Comparison, titles: Mapping[str, str] | None 
     """The ranking, its verdict, and what the scores hold out. Prose uses any distinct titles."""
     import pandas as pd
 
-    def plain(text: str) -> str:
-        distinct = titles and len(set(titles.values())) == len(titles)
-        for name, title in titles.items() if titles and distinct else ():
-            text = text.replace(f"'{name}'", title)
-        return text
-
+    verdict, messages = comparison.verdict, [as_message(text) for text in comparison.warnings]
+    if titles and len(set(titles.values())) == len(titles):
+        verdict = titled_verdict(comparison, titles)
+        messages = [
+            message.about(*(titles.get(name, name) for name in message.fits))
+            for message in messages
+        ]
     header, *rows = comparison.rows()
     return Section(
         "Which model predicts best?",
-        answer=[plain(comparison.verdict)],
-        caveats=_marks(comparison.warnings),
-        text=[*comparison.held_out(), *map(plain, _unmarked(comparison.warnings))],
+        answer=[verdict],
+        caveats=_stops(messages),
+        text=[*comparison.held_out(), *_other_than_stops(messages)],
         figures=[
             Figure(
                 "How far each model is behind the best.",
@@ -59,11 +61,12 @@ def comparison_section(comparison: Comparison, titles: Mapping[str, str] | None 
 
 def review_section(review: Review) -> Section:
     """Every finding with its plots. One line on those flagged opens the report."""
-    summary = [f"{review.model}: {review.verdict}"] if review.flagged else []
+    messages = [as_message(text) for text in review.warnings]
+    summary = [review.verdict.about(review.model)] if review.flagged else []
     return Section(
         f"Checks of {review.model}",
-        caveats=_marks(review.warnings) or summary,
-        text=[review.verdict, *_unmarked(review.warnings)],
+        caveats=_stops(messages) or summary,
+        text=[review.verdict, *_other_than_stops(messages)],
         figures=_figures(review),
         tables=[
             Listing("What each check found.", review.table),
@@ -73,12 +76,12 @@ def review_section(review: Review) -> Section:
     )
 
 
-def _marks(warnings: Sequence[str]) -> list[str]:
-    return [text for text in warnings if text.startswith(NOT_CONVERGED)]
+def _stops(messages: Sequence[Message]) -> list[Message]:
+    return [message for message in messages if message.severity == "stop"]
 
 
-def _unmarked(warnings: Sequence[str]) -> list[str]:
-    return [text for text in warnings if not text.startswith(NOT_CONVERGED)]
+def _other_than_stops(messages: Sequence[Message]) -> list[Message]:
+    return [message for message in messages if message.severity != "stop"]
 
 
 def _one_of_each(predicted: Sequence[Predicted]) -> list[str]:
@@ -113,7 +116,7 @@ def _figures(review: Review) -> list[Figure]:
             plots.plot_retrospective,
         ),
     )
-    figures += [Figure(text, partial(plot, review)) for found, text, plot in optional if found]
+    figures += [Figure(text, partial(plot, review)) for drawn, text, plot in optional if drawn]
     figures += [
         Figure(
             f"{label} as it would have been found.",

@@ -30,8 +30,8 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
     score = "log predictive density, ± 2 SE" if bayesian else "AICc"
     ax = prepare(ax, f"Behind the best model ({score})", "Model", comparison.converged)
     figures = comparison.models.values()
-    gaps = np.array([own["difference"] for own in figures])
-    errors = np.array([2 * own.get("difference_se", np.nan) for own in figures])
+    gaps = np.array([row["difference"] for row in figures])
+    errors = np.array([2 * row.get("difference_se", np.nan) for row in figures])
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.errorbar(gaps, range(len(gaps)), xerr=errors, fmt="o", color=BLUE)
     names = [f"{literal(name)}\nweight {weight:.2f}" for name, weight in comparison.weights.items()]
@@ -52,14 +52,14 @@ def plot_predictive(
         prior: Whether to simulate from the prior.
     """
     evidence = review.evidence
-    found = _chosen(evidence.prior_predictions if prior else evidence.predictions, series)
-    ax = _observed(found, review, ax)
+    predicted = _chosen(evidence.prior_predictions if prior else evidence.predictions, series)
+    ax = _observed(predicted, review, ax)
     label = f"Simulated from the {'prior' if prior else 'fit'}, median and 95%"
-    if found.along == "year":
-        band(ax, found.expected, label)
+    if predicted.along == "year":
+        band(ax, predicted.expected, label)
     else:
-        _bars(ax, found.expected.index, found.expected.stacked(), BLUE, label)
-    if prior and (found.expected.lower > 0).all():
+        _bars(ax, predicted.expected.index, predicted.expected.stacked(), BLUE, label)
+    if prior and (predicted.expected.lower > 0).all():
         ax.set_yscale("log")
     ax.legend(frameon=False)
     return ax
@@ -73,10 +73,10 @@ def plot_hindcast(review: Review, series: str | None = None, ax: "Axes | None" =
         series: The observed series' name, by default the first.
         ax: The axes to draw on. Left out, a new figure is made.
     """
-    found = _chosen(review.evidence.hindcasts, series)
-    ax = _observed(found, review, ax)
+    predicted = _chosen(review.evidence.hindcasts, series)
+    ax = _observed(predicted, review, ax)
     label = "Forecast from the year before, median and 95%"
-    _bars(ax, found.expected.index, found.expected.stacked(), VERMILION, label)
+    _bars(ax, predicted.expected.index, predicted.expected.stacked(), VERMILION, label)
     ax.legend(frameon=False)
     return ax
 
@@ -96,14 +96,20 @@ def plot_check_residuals(review: Review, ax: "Axes | None" = None) -> "Axes":
         worst = (review[check].statistics.get("series") for check in ("residual_trend", "runs"))
         named = [name for name in dict.fromkeys(worst) if name in residuals]
     ax.axhline(0, color=GREY, linewidth=0.8)
-    for name, found in residuals.items():
+    for name, scores in residuals.items():
         if name in named:
             shade = colour(named.index(name))
             ax.plot(
-                found.index, found.estimate, "o-", color=shade, ms=4, label=literal(name), zorder=3
+                scores.index,
+                scores.estimate,
+                "o-",
+                color=shade,
+                ms=4,
+                label=literal(name),
+                zorder=3,
             )
         else:
-            ax.plot(found.index, found.estimate, ".", color=GREY, alpha=0.3)
+            ax.plot(scores.index, scores.estimate, ".", color=GREY, alpha=0.3)
     if named:
         ax.margins(y=0.2)
         ax.legend(frameon=False, fontsize="small", ncols=2)
@@ -122,7 +128,7 @@ def plot_prior_influence(review: Review, ax: "Axes | None" = None) -> "Axes":
     _require(movement)
     ax = prepare(ax, "Standard deviations of the prior", "Estimate", review.converged)
     ax.axvspan(-1.96, 1.96, color=SKY, alpha=0.25, linewidth=0, label="Prior, 95%")
-    middle, lower, upper = np.array([found.stacked() for found in movement.values()]).T
+    middle, lower, upper = np.array([moved.stacked() for moved in movement.values()]).T
     places = range(len(movement))
     spans = [middle - lower, upper - middle]
     ax.errorbar(middle, places, xerr=spans, fmt="o", color=BLUE, label="Posterior, 95%")
@@ -216,12 +222,12 @@ def _chosen(predicted: Sequence[Predicted], series: str | None) -> Predicted:
     return by_name[series or predicted[0].name]
 
 
-def _observed(found: Predicted, review: Review, ax: "Axes | None") -> "Axes":
-    name = found.name[0].upper() + found.name[1:]
-    ax = prepare(ax, found.along.capitalize(), name, review.converged)
+def _observed(predicted: Predicted, review: Review, ax: "Axes | None") -> "Axes":
+    name = predicted.name[0].upper() + predicted.name[1:]
+    ax = prepare(ax, predicted.along.capitalize(), name, review.converged)
     ax.plot(
-        _places(found.expected.index),
-        found.observed,
+        _places(predicted.expected.index),
+        predicted.observed,
         "o",
         color="black",
         ms=4,

@@ -34,29 +34,30 @@ class Picky(Line):
 
 
 def test_a_right_model_is_calibrated():
-    found = bh.calibrate(Line(Y, TIME), 40, **QUICK)
-    assert found.miscalibrated == []
-    assert list(found.table.index) == ["level", "slope", "expected", "log_likelihood"]
-    for name in found.ranks:
-        assert found.coverage(name)[0] == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 40))
-    share, error = found.coverage("level")
+    calibration = bh.calibrate(Line(Y, TIME), 40, **QUICK)
+    assert calibration.miscalibrated == []
+    assert list(calibration.table.index) == ["level", "slope", "expected", "log_likelihood"]
+    for name in calibration.ranks:
+        assert calibration.coverage(name)[0] == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / 40))
+    share, error = calibration.coverage("level")
     assert error == pytest.approx(np.sqrt(share * (1 - share) / 39))
-    json.dumps(found.to_json(), allow_nan=False)
+    json.dumps(calibration.to_json(), allow_nan=False)
 
 
 def test_an_overconfident_model_is_caught():
-    found = bh.calibrate(Overconfident(Y, TIME), 20, **QUICK)
-    assert "level" in found.miscalibrated
-    assert found.coverage("level")[0] < 0.75
-    assert "Not calibrated" in repr(found)
+    calibration = bh.calibrate(Overconfident(Y, TIME), 20, **QUICK)
+    assert "level" in calibration.miscalibrated
+    assert calibration.coverage("level")[0] < 0.75
+    assert "Not calibrated" in repr(calibration)
 
 
 def test_failed_fits_are_counted_and_never_hidden():
-    found = bh.calibrate(Picky(Y, TIME), 15, **QUICK | {"draws": 30})
-    assert len(found.errors) + len(found.ranks["level"]) == 15
-    assert found.unconverged == len(found.ranks["level"]) < 15
-    assert "did not converge" in found.warnings[0]
-    assert "Too steep." in found.warnings[1]
+    calibration = bh.calibrate(Picky(Y, TIME), 15, **QUICK | {"draws": 30})
+    assert len(calibration.errors) + len(calibration.ranks["level"]) == 15
+    assert calibration.unconverged == len(calibration.ranks["level"]) < 15
+    codes = [message["code"] for message in calibration.to_json()["messages"]["all"]]
+    assert codes == ["calibration-fits-unconverged", "calibration-fits-failed"]
+    assert "Too steep." in calibration.warnings[1]
 
 
 def test_impossible_histories_are_drawn_again():

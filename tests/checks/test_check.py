@@ -125,7 +125,7 @@ def test_power_scaling_agrees_with_arviz_and_the_closed_form():
     import arviz as az
 
     fit = Line(noise(1) + 1, priors={"level": bh.Prior.normal(0, YEARS**-0.5)}).fit(draws=4000)
-    found = bh.check(fit, peels=0)["power_scaling", "level"].statistics
+    figures = bh.check(fit, peels=0)["power_scaling", "level"].statistics
     if hasattr(az, "psense"):
         # Ours is of normal scores. On raw draws ArviZ's figure moves with the most extreme one.
         tree, level = fit.tree.copy(), fit.posterior["level"]
@@ -133,10 +133,10 @@ def test_power_scaling_agrees_with_arviz_and_the_closed_form():
         tree["posterior/level"] = level.copy(data=stats.norm.ppf((ranks - 0.5) / level.size))
         for group in ("prior", "likelihood"):
             expected = float(az.psense(tree, var_names=["level"], group=group)["level"])
-            assert found[group] == pytest.approx(expected, rel=0.005)
+            assert figures[group] == pytest.approx(expected, rel=0.005)
     # The mean is ȳ / (1 + power), and the standard deviation 1 / √(2N).
     slope = -fit.model.y.mean() / 4 * np.sqrt(2 * YEARS)
-    assert found["pull"] == pytest.approx(np.log(2) * slope, rel=0.1)
+    assert figures["pull"] == pytest.approx(np.log(2) * slope, rel=0.1)
 
 
 def test_retrospective_fires_with_the_closed_form_rho(collapse):

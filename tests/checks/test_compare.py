@@ -12,8 +12,9 @@ from scipy import optimize, signal, special
 
 import bayesharvest as bh
 from bayesharvest.checks import scores
-from bayesharvest.checks.ranking import prediction_verdict
+from bayesharvest.checks.ranking import prediction_verdict, titled_verdict
 from bayesharvest.inference.fit import NOT_CONVERGED
+from bayesharvest.report.checks import comparison_section
 
 Y = 5 + 0.2 * TIME + noise(1)
 
@@ -80,8 +81,8 @@ def arviz_loo(density):
         efficiency = 9 * density.size / (tail - 0.5) ** 2
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        found = az.loo(az.from_datatree(tree) if old else tree, pointwise=True, reff=efficiency)
-    return found.elpd_loo if old else found.elpd, found.pareto_k.item()
+        loo = az.loo(az.from_datatree(tree) if old else tree, pointwise=True, reff=efficiency)
+    return loo.elpd_loo if old else loo.elpd, loo.pareto_k.item()
 
 
 @pytest.mark.stack
@@ -116,7 +117,14 @@ def test_flagged_years_are_refitted_exactly(walks):
 def test_the_cap_on_refits_is_kept_and_stated(walks):
     capped = bh.compare(walks, refits=1, workers=1)
     assert capped.models["walk"]["refits"] == 1
-    assert any("refits=1" in text for text in capped.warnings)
+    (unreliable,) = [message for message in capped.warnings if message.fits == ("walk",)]
+    assert unreliable.code == "loo-unreliable"
+    assert "refits=1" in unreliable
+    assert unreliable.to_json() in capped.to_json()["messages"]["all"]
+    assert titled_verdict(capped, {}) == capped.verdict
+    section = comparison_section(capped, {name: name.upper() for name in capped.models})
+    assert "WALK" in section.answer[0]
+    assert unreliable.about("WALK") in section.text
 
 
 def test_an_extended_fit_is_never_refitted(walks):
@@ -126,26 +134,26 @@ def test_an_extended_fit_is_never_refitted(walks):
         "record": json.dumps(json.loads(tree.attrs["record"]) | {"extended": True})
     }
     both = {"extended": replace(fit, tree=tree), "again": replace(fit, tree=tree)}
-    found = bh.compare(both)
-    assert found.models["extended"]["refits"] == 0
-    assert any("cannot be refitted" in text for text in found.warnings)
+    compared = bh.compare(both)
+    assert compared.models["extended"]["refits"] == 0
+    assert any("cannot be refitted" in text for text in compared.warnings)
     with pytest.raises(bh.InputError, match="cannot be refitted"):
         bh.compare(both, future=2)
     assert "cannot be refitted" in bh.check(both["extended"])["retrospective"].verdict
 
 
 def test_leave_future_out_matches_the_closed_form(fits):
-    found = bh.compare(fits, future=3, workers=1)
-    assert (found.criterion, found.labels) == ("future", [2027, 2028, 2029])
+    compared = bh.compare(fits, future=3, workers=1)
+    assert (compared.criterion, compared.labels) == ("future", [2027, 2028, 2029])
     for name, fit in fits.items():
         exact = [fit.model.exact_score(at, range(at)) for at in (27, 28, 29)]
-        assert found.pointwise[name] == pytest.approx(exact, abs=0.1)
+        assert compared.pointwise[name] == pytest.approx(exact, abs=0.1)
 
 
 def test_a_useless_covariate_does_not_matter(fits):
-    found = bh.compare({"trend": fits["trend"], "other": Line(Y, TIME + 0.3 * noise(3)).fit()})
-    assert not found.decisive
-    assert "too small to matter" in found.verdict
+    compared = bh.compare({"trend": fits["trend"], "other": Line(Y, TIME + 0.3 * noise(3)).fit()})
+    assert not compared.decisive
+    assert "too small to matter" in compared.verdict
 
 
 def test_the_same_gap_needs_more_with_few_years():
@@ -155,9 +163,9 @@ def test_the_same_gap_needs_more_with_few_years():
 
 
 def test_only_shared_years_are_scored(fits):
-    found = bh.compare({"all": fits["trend"], "gap": Line(Y, TIME).without([2004]).fit()})
-    assert len(found.labels) == YEARS - 1
-    assert "2004" in found.warnings[0]
+    compared = bh.compare({"all": fits["trend"], "gap": Line(Y, TIME).without([2004]).fit()})
+    assert len(compared.labels) == YEARS - 1
+    assert "2004" in compared.warnings[0]
 
 
 @pytest.mark.parametrize("other", [np.where(np.arange(YEARS) == 7, 0, Y), np.log(Y + 9)])
@@ -167,11 +175,11 @@ def test_other_data_or_another_scale_is_refused(fits, other):
 
 
 def test_a_failed_fit_marks_the_comparison(fits):
-    found = bh.compare(fits | {"flat": Line(Y).fit(draws=50, retry=False)}, refits=0)
-    assert not found.converged
-    assert not found.decisive
-    assert found.verdict.startswith(NOT_CONVERGED)
-    assert found.to_json()["converged"] is False
+    compared = bh.compare(fits | {"flat": Line(Y).fit(draws=50, retry=False)}, refits=0)
+    assert not compared.converged
+    assert not compared.decisive
+    assert compared.verdict.startswith(NOT_CONVERGED)
+    assert compared.to_json()["converged"] is False
 
 
 @pytest.mark.parametrize(
@@ -195,10 +203,10 @@ def test_what_is_not_two_named_fits_is_refused(fits):
 
 
 def test_names_stay_text(fits):
-    found = bh.compare({"<b>": fits["flat"], "trend": fits["trend"]})
-    assert "<b>" not in found._repr_html_()
-    assert "<b>" in repr(found)
-    json.dumps(found.to_json(), allow_nan=False)
+    compared = bh.compare({"<b>": fits["flat"], "trend": fits["trend"]})
+    assert "<b>" not in compared._repr_html_()
+    assert "<b>" in repr(compared)
+    json.dumps(compared.to_json(), allow_nan=False)
 
 
 @given(st.integers(0, 10_000))

@@ -6,6 +6,7 @@ from scipy.special import logsumexp
 
 import bayesharvest as bh
 from bayesharvest.checks.results import CHECKS
+from bayesharvest.messages import has_code
 
 
 def reloaded(fit, folder):
@@ -50,14 +51,14 @@ def test_psis_loo_of_marten_growth_is_within_one_of_refitting(marten, outside, n
     else:
         model = bh.GROWTH_MODELS[name](marten)
     fit = model.fit()
-    found = bh.compare({name: fit, "again": fit}, refits=0)
+    compared = bh.compare({name: fit, "again": fit}, refits=0)
     exact = 0.0
-    for year in found.labels:
+    for year in compared.labels:
         refit = model.without([year]).fit(chains=2, draws=200, tune=200, retry=False)
         density = model.pointwise(refit.posterior).sel(year=year).to_numpy()
         exact += logsumexp(density) - np.log(density.size)
-    assert len(found.labels) == 19
-    assert found.models[name]["elpd_loo"] == pytest.approx(exact, abs=1)
+    assert len(compared.labels) == 19
+    assert compared.models[name]["elpd_loo"] == pytest.approx(exact, abs=1)
 
 
 def bundled(name):
@@ -86,10 +87,10 @@ def test_every_family_is_checked_and_scored(family, outside, tmp_path):
     review = bh.check(fit, peels=2, workers=1)
     assert {finding.check for finding in review.findings} == set(CHECKS)
     assert review["posterior_predictive"].state != "skipped"
-    assert "could not be fitted" not in repr(review)
-    found = bh.compare({"one": fit, "again": fit}, refits=1, workers=1)
-    assert found.weights == pytest.approx({"one": 0.5, "again": 0.5})
-    assert not any("could not" in text for text in found.warnings)
+    assert not has_code(review.warnings, "peel-failed")
+    compared = bh.compare({"one": fit, "again": fit}, refits=1, workers=1)
+    assert compared.weights == pytest.approx({"one": 0.5, "again": 0.5})
+    assert not has_code(compared.warnings, "refit-failed")
 
 
 @pytest.mark.slow
@@ -115,18 +116,18 @@ def test_point_fits_are_ranked_by_aicc_on_the_same_years(classical):
         "density": density.fit("point"),
         "snow": bh.Ricker(classical, covariates=weather).fit("point"),
     }
-    found = bh.compare(fits)
-    assert (found.criterion, len(found.labels)) == ("aicc", 18)
-    assert "1988" in found.warnings[0]
+    compared = bh.compare(fits)
+    assert (compared.criterion, len(compared.labels)) == ("aicc", 18)
+    assert "1988" in compared.warnings[0]
 
     abundance = classical["abundance"].estimate
     left = (abundance - classical.model.harvest.total.sum(axis=1))[:-1]
     kept = np.arange(1973, 1992) != 1988
     squares = np.polyfit(left[kept], np.log(abundance[1:] / left)[kept], 1, full=True)[1][0]
     aicc = 18 * np.log(2 * np.pi * np.e * squares / 18) + 6 + 24 / 14
-    assert found.models["density"]["aicc"] == pytest.approx(aicc)
-    odds = np.exp((found.models["snow"]["aicc"] - aicc) / 2)
-    assert found.weights["density"] == pytest.approx(odds / (1 + odds))
+    assert compared.models["density"]["aicc"] == pytest.approx(aicc)
+    odds = np.exp((compared.models["snow"]["aicc"] - aicc) / 2)
+    assert compared.weights["density"] == pytest.approx(odds / (1 + odds))
 
 
 def test_point_fits_that_cannot_be_ranked_are_refused(classical, harvest):

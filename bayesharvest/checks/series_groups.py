@@ -15,8 +15,11 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
-    """One variable as (step, series), with steps along ``dims[0]``: years where it has them."""
+class SeriesGroup:
+    """The series of one variable, such as each age of the aged sample, as (step, series).
+
+    The steps lie along ``dims[0]``, and are years where the variable has them.
+    """
 
     variable: str
     dims: tuple[str, ...]
@@ -27,7 +30,7 @@ class Panel:
     sizes: Array | None = None
 
     @classmethod
-    def of(cls, data: "xr.DataArray") -> "Panel":
+    def of(cls, data: "xr.DataArray") -> "SeriesGroup":
         dims = sorted(map(str, data.dims), key=lambda dim: dim != "year")
         places = ([_named(dim, label) for label in data[dim].to_numpy()] for dim in dims[1:])
         variable = str(data.name)
@@ -82,19 +85,20 @@ def series(limits: Array, along: str, steps: Array) -> Estimate:
     return Estimate(middle, lower, upper, {along: steps})
 
 
-def observed_panels(model: Model) -> list[Panel]:
+def observed_groups(model: Model) -> list[SeriesGroup]:
     """Every variable of the model that has an observation."""
-    stated, panels = model.spec().observed, []
+    stated, groups = model.spec().observed, []
     for name, data in model.observations().items():
-        panel = Panel.of(data)
+        group = SeriesGroup.of(data)
         if stated[str(name)].likelihood.joint and data.dims[-1] != "year":
             sizes = 0 * data + data.sum(data.dims[-1:])
-            panel = replace(panel, sizes=Panel.of(sizes.where(sizes > 0)).values)
-        if (panel.seen if panel.sizes is None else np.isfinite(panel.sizes)).any():
-            panels.append(panel)
-    return panels
+            group = replace(group, sizes=SeriesGroup.of(sizes.where(sizes > 0)).values)
+        present = group.seen if group.sizes is None else np.isfinite(group.sizes)
+        if present.any():
+            groups.append(group)
+    return groups
 
 
 def _named(dim: str, label: object) -> str:
-    """A word speaks for itself, and a number needs its dimension."""
+    """A label in words: "male" as it is, and 2 as "age 2"."""
     return f"{dim.replace('_', ' ')} {label}" if str(label)[:1].isdigit() else str(label)
