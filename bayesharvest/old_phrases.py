@@ -16,6 +16,8 @@ _OLD_NOTES = {"so it was repeated with smaller steps": "sampling-repeated"}
 _OLD_WARNINGS = {
     "has grown less than its curve says": ("low-recent-growth", "CONTRADICTED"),
     "The model is contradicted": ("model-contradicted", "CONTRADICTED"),
+    # From the second release on, this is a failed model.
+    "only with a long run of lucky years": ("model-contradicted", "CONTRADICTED"),
     "CATCH ONLY": ("catch-only", "ASSUMED"),
     "NO SURVIVAL WAS GIVEN": ("no-survival-given", "ASSUMED"),
     "The data cannot tell MSY": ("msy-undetermined", "ASSUMED"),

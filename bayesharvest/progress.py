@@ -30,11 +30,14 @@ class Progress:
         if self.bar is not None:
             if line:
                 self.bar.set_description_str(line, refresh=False)
-            self.bar.update(done - self.bar.n)
+            # A report from another thread may arrive after a later one.
+            self.bar.update(max(done - self.bar.n, 0))
         elif line:
             left = (time.monotonic() - self.began) * (self.total - done) / max(done, 1)
-            known = forecast and done and left > _WORTH_FORECAST
-            log.info("%s%s", line, f", about {max(round(left / 60), 1)} min left" if known else "")
+            if forecast and done and left > _WORTH_FORECAST:
+                log.info("%s, about %d min left", line, max(round(left / 60), 1))
+            else:
+                log.info("%s", line)
 
 
 @contextmanager
@@ -46,16 +49,19 @@ def progress(purpose: str, total: int) -> Iterator[Progress]:
         return
     from tqdm import tqdm
 
-    cell = isinstance(screen, _Cell)
-    # Some terminals give their size as zero, and tqdm would then draw nothing.
-    columns, rows = (100, 24) if cell else shutil.get_terminal_size()
-    shape: dict[str, Any] = {"ncols": columns - 1, "nrows": rows}
-    shape |= {"position": 0, "ascii": False} if cell else {}
-    shape |= {"delay": _BRIEF * cell, "mininterval": 0.25 * cell, "miniters": 0, "smoothing": 0}
+    in_notebook = isinstance(screen, _Cell)
+    shape: dict[str, Any] = {"miniters": 0, "smoothing": 0}
+    if in_notebook:
+        shape |= {"ncols": 99, "nrows": 24, "position": 0, "ascii": False}
+        shape |= {"delay": _BRIEF, "mininterval": 0.25}
+    else:
+        # Some terminals give their size as zero, and tqdm would then draw nothing.
+        columns, rows = shutil.get_terminal_size()
+        shape |= {"ncols": columns - 1, "nrows": rows, "delay": 0, "mininterval": 0}
     bar = tqdm(desc=purpose, total=total, file=screen, leave=False, bar_format=_FORMAT, **shape)
     with bar:
         yield Progress(total, None if bar.disable else bar)
-    if cell:
+    if in_notebook:
         screen.show("")
 
 
@@ -63,7 +69,8 @@ class AboveBars(logging.StreamHandler):
     """Writes a line of the log without breaking the bars below it."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (module := sys.modules.get("tqdm")) and self.stream.isatty():
+        module = sys.modules.get("tqdm")
+        if module and self.stream.isatty():
             module.tqdm.write(self.format(record), file=self.stream)
         else:
             super().emit(record)

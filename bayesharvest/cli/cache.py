@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from bayesharvest.cli.shared import Answer
 from bayesharvest.inference import cache_entries, cache_folder, clear_cache
+from bayesharvest.messages import warning
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -19,5 +20,7 @@ def run(arguments: Namespace) -> Answer:
     lines = [f"Removed {removed} entries."] if clearing else []
     lines.append(f"{cache_folder()}: {len(entries)} entries, {size / 1e6:.1f} MB")
     data = {"folder": str(cache_folder()), "entries": len(entries), "bytes": size}
-    stuck = ["Some entries could not be removed."] if clearing and entries else []
-    return Answer("\n".join(lines), data | {"removed": removed}, stuck)
+    warnings = []
+    if clearing and entries:
+        warnings.append(warning("cache-not-cleared", "Some entries could not be removed."))
+    return Answer("\n".join(lines), data | {"removed": removed}, warnings)

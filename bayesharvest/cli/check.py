@@ -47,8 +47,9 @@ def run(arguments: Namespace) -> Answer:
 
     if arguments.report:
         require_report_path(arguments.report)
+    fit = load(arguments.fit)
     review = check(
-        fit := load(arguments.fit),
+        fit,
         jackknife=arguments.jackknife,
         sensitivity=_runs(arguments.sensitivity),
         peels=arguments.peels,
@@ -62,6 +63,7 @@ def run(arguments: Namespace) -> Answer:
 
 
 def _runs(texts: list[str]) -> dict[str, Any]:
+    """The changes of each ``--sensitivity`` run, by its name."""
     runs = {}
     for text in texts:
         name, _, changes = (part.strip() for part in text.partition(":"))

@@ -13,12 +13,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from bayesharvest import __version__
+from bayesharvest.cli.console import spelling_out
 from bayesharvest.cli.interrupts import interruptible
 from bayesharvest.errors import InputError
 from bayesharvest.messages import Graded
 from bayesharvest.progress import AboveBars
 
-BAD_INPUT, NOT_CONVERGED, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
+EXIT_BAD_INPUT, EXIT_UNRELIABLE, EXIT_INTERRUPTED, EXIT_PIPE_CLOSED = 2, 3, 130, 141
 
 # Each is a module of this package with ``configure(parser)`` and ``run(arguments) -> Answer``.
 COMMANDS = {
@@ -47,6 +48,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in ``argv``, by default this process's arguments, and give its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         # The process is ours. Searching the libraries' objects for garbage costs it a second.
@@ -54,25 +56,26 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     log = logging.getLogger("bayesharvest")
     progress = AboveBars(sys.stderr)
-    usual = log.level, log.propagate
+    usual_level, usual_propagate = log.level, log.propagate
     log.addHandler(progress)
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        with interruptible():
+        with spelling_out(), interruptible():
             return _answer(words)
     except BrokenPipeError:
         # Whoever was reading has had enough, as `head` does. Python must not write again at exit.
-        for stream in (sys.stdout, sys.stderr) if argv is None else ():
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        return PIPE_CLOSED
+        if argv is None:
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        return EXIT_PIPE_CLOSED
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
-        return INTERRUPTED
+        return EXIT_INTERRUPTED
     finally:
         log.removeHandler(progress)
-        log.setLevel(usual[0])
-        log.propagate = usual[1]
+        log.setLevel(usual_level)
+        log.propagate = usual_propagate
 
 
 def _answer(words: list[str]) -> int:
@@ -82,7 +85,7 @@ def _answer(words: list[str]) -> int:
         print(f"Error: {error}", file=sys.stderr)
         if "--json" in words:
             print(json.dumps({"error": str(error)}))
-        return BAD_INPUT
+        return EXIT_BAD_INPUT
     finally:
         if sys.stdout is not None:
             sys.stdout.flush()
@@ -98,7 +101,8 @@ def _run(words: list[str]) -> int:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
-        if words[:1] == [name]:
+        # Only the command that was asked for is imported.
+        if words and words[0] == name:
             module = import_module(f"bayesharvest.cli.{name}")
             module.configure(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
@@ -119,17 +123,11 @@ def _run(words: list[str]) -> int:
         run_curve_files(arguments.curves)
     answer = arguments.run(arguments)
     if answer.text and not arguments.json:
-        _print(answer.text)
+        print(answer.text, flush=True)
     for line in Graded.of(answer.warnings).lines():
         print(line, file=sys.stderr)
     if arguments.json:
-        _print(answer.as_json())
+        print(answer.as_json(), flush=True)
     elif answer.closing:
-        _print(f"\n{answer.closing}")
-    return 0 if answer.converged else NOT_CONVERGED
-
-
-def _print(text: str) -> None:
-    # A Windows console or a pipe may not have every character.
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)
+        print(f"\n{answer.closing}", flush=True)
+    return 0 if answer.reliable else EXIT_UNRELIABLE

@@ -9,10 +9,10 @@ from typing import Any
 
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, Model, Prior
-from bayesharvest.inference.display import as_text
+from bayesharvest.inference.display import FAILED, NOT_CONVERGED, as_text
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.inference.saving.formats import require_replaceable
-from bayesharvest.messages import Graded
+from bayesharvest.messages import Graded, has_code
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Answer:
     """What a command has to say: ``data`` for ``--json``, and the rest for a person.
 
     The terminal gets ``text``, then the graded ``warnings``, and last the ``closing``.
+    ``converged`` is false where the command itself knows that its answer cannot be relied on.
     """
 
     text: str
@@ -27,6 +28,12 @@ class Answer:
     warnings: Sequence[str] = ()
     converged: bool = True
     closing: str = ""
+
+    @property
+    def reliable(self) -> bool:
+        """False too if a message says that some fit behind the answer failed."""
+        marks = (NOT_CONVERGED, FAILED)
+        return self.converged and not any(has_code(self.warnings, mark.code) for mark in marks)
 
     def as_json(self) -> str:
         said = {"warnings": list(self.warnings), "messages": Graded.of(self.warnings).to_json()}
@@ -87,8 +94,8 @@ def add_reading_options(parser: ArgumentParser) -> None:
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
     """Keyword arguments for any reader."""
-    plain = ("sheet", "decimal", "encoding", "unit", "season_start", "confidence")
-    options = {name: getattr(arguments, name) for name in plain}
+    unchanged = ("sheet", "decimal", "encoding", "unit", "season_start", "confidence")
+    options = {name: getattr(arguments, name) for name in unchanged}
     options["ignore"] = arguments.ignore or None
     options["scale"] = _pairs("--scale", arguments.scale) or None
     options["where"] = _pairs("--where", arguments.where) or None
@@ -138,8 +145,9 @@ def run_fit(
         from bayesharvest.report import write_report
         from bayesharvest.report.checks import review_section
 
-        checks = [review_section(check(fit, peels=0))] if fit.method == "bayes" else []
-        write_report(arguments.report, {model.title: fit}, sections=[*sections, *checks])
+        if fit.method == "bayes":
+            sections = [*sections, review_section(check(fit, peels=0))]
+        write_report(arguments.report, {model.title: fit}, sections=sections)
     return fit
 
 

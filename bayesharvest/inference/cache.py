@@ -7,6 +7,7 @@ its last use, and the longest unused go when the folder is full.
 
 import hashlib
 import json
+import logging
 import os
 import sys
 import zipfile
@@ -39,8 +40,12 @@ def cache_folder() -> Path:
 
 def cache_entries() -> dict[Path, int]:
     """Each compiled model on disk, with its size in bytes."""
+    try:
+        paths = sorted(cache_folder().glob(f"*{_SUFFIX}"))
+    except OSError:
+        return {}
     entries = {}
-    for path in sorted(cache_folder().glob(f"*{_SUFFIX}")):
+    for path in paths:
         with suppress(OSError):
             entries[path] = path.stat().st_size
     return entries
@@ -85,14 +90,27 @@ def read(name: str) -> dict[str, bytes] | None:
 
 def write(name: str, files: Mapping[str, bytes]) -> None:
     """Store an entry if the folder allows it."""
-    with (
-        suppress(OSError),
-        replacing(cache_folder() / f"{name}{_SUFFIX}") as scratch,
-        zipfile.ZipFile(scratch, "w") as archive,
-    ):
-        for item, content in {**files, "contents": _contents(name, files)}.items():
-            archive.writestr(item, content)
+    try:
+        with (
+            replacing(cache_folder() / f"{name}{_SUFFIX}") as scratch,
+            zipfile.ZipFile(scratch, "w") as archive,
+        ):
+            for item, content in {**files, "contents": _contents(name, files)}.items():
+                archive.writestr(item, content)
+    except OSError as error:
+        _say_unwritable(cache_folder(), error.strerror)
     _evict()
+
+
+@cache
+def _say_unwritable(folder: Path, cause: str | None) -> None:
+    """Cached, so that a process says it once."""
+    logging.getLogger(__name__).info(
+        "%s cannot be written (%s), so every run compiles its models again. Set "
+        "BAYESHARVEST_CACHE to a folder that can be.",
+        folder,
+        cause,
+    )
 
 
 def _evict() -> None:

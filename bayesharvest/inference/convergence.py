@@ -72,10 +72,13 @@ def _halves(draws: Array) -> Array:
 def _normal_scores(draws: Array) -> Array:
     rows = draws.reshape(len(draws), -1)
     ranks = np.empty(rows.shape)
-    for own, row in zip(ranks, rows, strict=True):
+    for at, row in enumerate(rows):
+        if np.isnan(row).any():
+            ranks[at] = np.nan
+            continue
         # Ties share their mean rank. SciPy's rankdata takes over a second to import.
         _, places, counts = np.unique(row, return_inverse=True, return_counts=True)
-        own[:] = (counts.cumsum() - (counts - 1) / 2)[places] if not np.isnan(row).any() else np.nan
+        ranks[at] = (counts.cumsum() - (counts - 1) / 2)[places]
     return special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
@@ -108,14 +111,15 @@ def faults(diagnostics: dict[str, Any]) -> list[str]:
     Tree depth is no check. As in Stan, a trajectory cut short costs efficiency and not validity,
     and the effective sample sizes show what it cost.
     """
-    found = []
+    failed = []
     if diagnostics["divergences"]:
-        found.append(f"{diagnostics['divergences']} divergent transitions")
+        failed.append(f"{diagnostics['divergences']} divergent transitions")
     if not diagnostics["max_rhat"] <= LARGEST_RHAT:
-        found.append(f"R-hat {diagnostics['max_rhat']:.3f} (above {LARGEST_RHAT})")
+        failed.append(f"R-hat {diagnostics['max_rhat']:.3f} (above {LARGEST_RHAT})")
     if not diagnostics["min_ess"] >= LEAST_ESS:
-        found.append(f"effective sample size {diagnostics['min_ess']:.0f} (below {LEAST_ESS})")
-    # Fits saved by earlier releases have no tail ESS.
-    if not (tail := diagnostics.get("min_tail_ess", np.inf)) >= LEAST_ESS:
-        found.append(f"tail effective sample size {tail:.0f} (below {LEAST_ESS})")
-    return found
+        failed.append(f"effective sample size {diagnostics['min_ess']:.0f} (below {LEAST_ESS})")
+    # Fits of format 1 have no tail ESS.
+    tail = diagnostics.get("min_tail_ess", np.inf)
+    if not tail >= LEAST_ESS:
+        failed.append(f"tail effective sample size {tail:.0f} (below {LEAST_ESS})")
+    return failed

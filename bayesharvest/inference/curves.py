@@ -51,8 +51,8 @@ class Curve:
         ``span`` holds the recorded escapements, as shares of that.
         """
         assert cls.equation
-        own = {f"own {name}": values[name] for name in cls.equation.priors}
-        return own | {"reference": values["typical"]}
+        parameters = {f"own {name}": values[name] for name in cls.equation.priors}
+        return parameters | {"reference": values["typical"]}
 
     @classmethod
     def reads(cls, values: Values) -> dict[str, Value]:
@@ -156,7 +156,9 @@ class Anchored(Curve):
 
     @classmethod
     def level(cls, priors: Collection[str]) -> str | None:
-        return None if "K" in priors else "growth" if cls.regulated else "r"
+        if "K" in priors:
+            return None
+        return "growth" if cls.regulated else "r"
 
     @classmethod
     def derived(cls, values: Values) -> dict[str, Value]:
@@ -165,7 +167,7 @@ class Anchored(Curve):
 
 
 class RickerCurve(Anchored):
-    """The line itself."""
+    """Log growth falls in a straight line with escapement, as ``Anchored`` has it."""
 
 
 class ExponentialCurve(Anchored):

@@ -23,7 +23,8 @@ def estimate_rows(fit: Any) -> list[tuple[str, str]]:
             series = list(zip(estimate.index, estimate.stacked().T, strict=True))
             yearly = "year" in next(iter(estimate.coords))
             defined = [item for item in series if not np.isnan(item[1][0])] or series
-            for at, values in defined[-1:] if yearly else series[:_LONGEST_SERIES]:
+            shown = defined[-1:] if yearly else series[:_LONGEST_SERIES]
+            for at, values in shown:
                 rows.append((f"{fit.label(name)}, {at}", interval(*values)))
     return rows
 
@@ -34,26 +35,33 @@ def heading(fit: Any) -> str:
 
 
 def convergence_sentence(fit: Any) -> str:
-    found = fit.diagnostics
-    if not found:
+    """The sampler's diagnostics in words. A point fit has none."""
+    diagnostics = fit.diagnostics
+    if not diagnostics:
         return ""
-    rhat = "not available" if found["max_rhat"] is None else f"{found['max_rhat']:.3f}"
-    # Fits saved by earlier releases have neither of these.
-    tail = (
-        f" ({number(found['min_tail_ess'] or 0)} in the tails)" if "min_tail_ess" in found else ""
-    )
-    deep = found.get("at_max_tree_depth")
-    depth = f" {deep} of the draws hit the largest tree depth, which slows mixing." if deep else ""
+    rhat = "not available" if diagnostics["max_rhat"] is None else f"{diagnostics['max_rhat']:.3f}"
+    # Fits of format 1 have neither a tail ESS nor a count of deep trees.
+    tail = depth = ""
+    if "min_tail_ess" in diagnostics:
+        tail = f" ({number(diagnostics['min_tail_ess'] or 0)} in the tails)"
+    deep_draws = diagnostics.get("at_max_tree_depth")
+    if deep_draws:
+        depth = f" {deep_draws} of the draws hit the largest tree depth, which slows mixing."
     return (
-        f"{found['divergences']} divergences, largest R-hat {rhat}, "
-        f"least effective sample size {number(found['min_ess'] or 0)}{tail}.{depth}"
+        f"{diagnostics['divergences']} divergences, largest R-hat {rhat}, "
+        f"least effective sample size {number(diagnostics['min_ess'] or 0)}{tail}.{depth}"
     )
 
 
 def as_text(fit: Any, *, warnings: bool = True) -> str:
     rows = estimate_rows(fit)
     width = max((len(label) for label, _ in rows), default=0)
-    lines = [*[NOT_CONVERGED] * (not fit.converged), *[FAILED] * fit.failed, heading(fit)]
+    lines: list[str] = []
+    if not fit.converged:
+        lines.append(NOT_CONVERGED)
+    if fit.failed:
+        lines.append(FAILED)
+    lines.append(heading(fit))
     lines += [f"  {label:<{width}}  {value}" for label, value in rows]
     if fit.diagnostics:
         lines.append(f"Sampler: {convergence_sentence(fit)}")

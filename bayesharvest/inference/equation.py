@@ -1,4 +1,4 @@
-"""A curve that a user wrote as one function, and how to know it again."""
+"""A curve that a user wrote as one function, and how to recognise it when a fit is loaded."""
 
 import hashlib
 import inspect
@@ -99,6 +99,6 @@ class Equation:
 
     def subclass(self, base: type, **attributes: Any) -> Any:
         """A class of this equation, at the function's own place in the user's code."""
-        own = ("__module__", "__qualname__", "__doc__")
-        place = {name: getattr(self.function, name) for name in own}
+        copied = ("__module__", "__qualname__", "__doc__")
+        place = {name: getattr(self.function, name) for name in copied}
         return type(self.name, (base,), {**place, "equation": self, **attributes})

@@ -6,13 +6,15 @@ import numpy as np
 import xarray as xr
 
 from bayesharvest.inference._engine.importing import settle_arviz
-from bayesharvest.inference.predictive import SAMPLE, observations
+from bayesharvest.inference.predictive import SAMPLE, log_likelihood, observations
 from bayesharvest.inference.spec import Spec
 
 _PRIOR_DRAWS = 1000
 
 
-def for_arviz(model: Any, posterior: xr.Dataset, tree: xr.DataTree, seed: int) -> Any:
+def for_arviz(
+    model: Any, posterior: xr.Dataset, tree: xr.DataTree, seed: int, *, by_cell: bool
+) -> Any:
     """An ``InferenceData`` for ArviZ 0.23, and a ``DataTree`` for later versions."""
     spec = model.spec()
     with np.errstate(all="ignore"):
@@ -26,14 +28,16 @@ def for_arviz(model: Any, posterior: xr.Dataset, tree: xr.DataTree, seed: int) -
         "constant_data": _constants(spec),
     }
     if spec.observed:
-        seen = _seen(observations(spec), spec)
-        scored = next(iter(seen)) if len(seen) == 1 else "observations"
-        groups |= {
-            "log_likelihood": model.pointwise(posterior).to_dataset(name=scored),
-            "observed_data": seen,
-            "posterior_predictive": _seen(model.replicate(posterior, seed), spec),
-            "prior_predictive": _seen(model.replicate(prior, seed), spec),
+        data = {
+            "observed_data": observations(spec),
+            "posterior_predictive": model.replicate(posterior, seed),
+            "prior_predictive": model.replicate(prior, seed),
         }
+        if by_cell:
+            data["log_likelihood"] = _cell_densities(posterior, spec)
+            groups |= {group: _seen(values, spec) for group, values in data.items()}
+        else:
+            groups |= _with_scores(data, model.pointwise(posterior), spec)
     settle_arviz()
     import arviz
 
@@ -42,7 +46,41 @@ def for_arviz(model: Any, posterior: xr.Dataset, tree: xr.DataTree, seed: int) -
     return xr.DataTree.from_dict(groups)
 
 
+def _with_scores(
+    data: dict[str, xr.Dataset], scores: xr.DataArray, spec: Spec
+) -> dict[str, xr.Dataset]:
+    """The groups of ``data``, and ``scores`` as the log likelihood.
+
+    ``loo_pit`` pairs observations, replicates and scores cell by cell. So where the data are one
+    series, all three cover the scored years alone, in one shape.
+    """
+    groups = {group: _seen(values, spec) for group, values in data.items()}
+    names = [name for name, observed in spec.observed.items() if observed.seen.any()]
+    if len(names) != 1:
+        return groups | {"log_likelihood": scores.to_dataset(name="observations")}
+    name, dim = names[0], scores.dims[-1]
+    observed = spec.observed[name]
+    called, series = observed.called or name, data["observed_data"][name]
+    if dim in series.dims and series.size == series.sizes[dim]:
+        others = [other for other in series.dims if other != dim]
+        if scores.sizes[dim] == series.size:
+            scores = scores.expand_dims({other: series[other].to_numpy() for other in others})
+            scores = scores.transpose(*SAMPLE, *series.dims)
+        else:
+            for group, values in data.items():
+                scored = values[name].squeeze(others, drop=True).sel({dim: scores[dim]})
+                groups[group] = scored.to_dataset(name=called)
+    return groups | {"log_likelihood": scores.to_dataset(name=called)}
+
+
+def _cell_densities(posterior: xr.Dataset, spec: Spec) -> xr.Dataset:
+    """Each observation's log density given the states. The cells of a sample share one."""
+    densities, values = log_likelihood(spec, posterior), observations(spec)
+    return xr.Dataset({name: densities[name].broadcast_like(values[name]) for name in values})
+
+
 def _possible(made: xr.Dataset, spec: Spec) -> Any:
+    """Which draws give a finite replicate of every observation."""
     finite = [np.isfinite(v.to_numpy()[0]) for v in _seen(made, spec).values()]
     if not finite:
         return slice(None)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from bayesharvest.files import write_atomically
 from bayesharvest.inference.cache import library_versions
 from bayesharvest.inference.display import FAILED, NOT_CONVERGED, as_html, as_text
 from bayesharvest.inference.estimate import Estimate
+from bayesharvest.inference.fitted_model import FittedModel
 from bayesharvest.inference.projection.dynamics import Dynamics
 from bayesharvest.inference.saving.codec import AbsentModel, encode, plain
-from bayesharvest.inference.saving.formats import FORMAT_VERSION, require_replaceable
+from bayesharvest.inference.saving.formats import FORMAT_VERSION, MODEL_FORMAT, require_replaceable
 from bayesharvest.maths import Array
 from bayesharvest.messages import (
     Graded,
@@ -26,16 +27,19 @@ from bayesharvest.messages import (
     has_code,
     said_once,
 )
-from bayesharvest.old_wording import from_old_wording
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+Model_co = TypeVar("Model_co", bound=FittedModel, covariant=True)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Generic[Model_co]):
     """A fitted model, from ``Model.fit`` or ``load``. ``fit["msy"]`` is an ``Estimate``.
+
+    In a type annotation, ``Fit[Ricker]`` is a fit whose ``model`` is a ``Ricker``.
 
     Args:
         model: The model that was fitted, with its data.
@@ -48,13 +52,13 @@ class Fit:
     True
     """
 
-    model: Any
+    model: Model_co
     tree: "xr.DataTree"
 
     @classmethod
     def assemble(
         cls,
-        model: Any,
+        model: FittedModel,
         estimates: Mapping[str, Estimate],
         groups: Mapping[str, "xr.Dataset"],
         **record: Any,
@@ -86,12 +90,12 @@ class Fit:
             "model": json.dumps(encode(model)),
             "record": json.dumps(plain(record)),
         }
-        return cls(model, tree)
+        return Fit(model, tree)
 
     @classmethod
     def from_point(
         cls,
-        model: Any,
+        model: FittedModel,
         estimates: Mapping[str, Estimate],
         *,
         statistics: Mapping[str, Any] | None = None,
@@ -108,7 +112,7 @@ class Fit:
         record = {"statistics": statistics or {}, "warnings": warnings}
         return cls.assemble(model, estimates, {}, method="point", **record)
 
-    def noting(self, warnings: Iterable[str] = (), **statistics: Any) -> "Fit":
+    def noting(self, warnings: Iterable[str] = (), **statistics: Any) -> Self:
         """The same fit with further warnings and statistics.
 
         Args:
@@ -181,12 +185,11 @@ class Fit:
     @property
     def warnings(self) -> list[Message]:
         """What to know before using the fit, including how its tables were read."""
-        notes: list[str] = [
-            as_table_note(note) for table in self.model.tables() for note in table.notes
-        ]
+        messages = [Message.from_json(saved) for saved in self._record["warnings"]]
+        messages += [as_table_note(note) for table in self.model.tables() for note in table.notes]
         if isinstance(self.model, AbsentModel):
-            notes.append(self.model.missing)
-        return said_once([*map(_opened, self._record["warnings"]), *notes])
+            messages.append(self.model.missing)
+        return said_once(messages)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
@@ -235,8 +238,9 @@ class Fit:
     def dynamics(self) -> Dynamics:
         """What the policy simulator needs, marked if this fit failed or did not converge."""
         dynamics = self.model.projection(self)
-        marks = [message for message in self.warnings if message.code == FAILED.code]
-        dynamics = replace(dynamics, warnings=(*marks, *dynamics.warnings)) if marks else dynamics
+        failures = [message for message in self.warnings if message.code == FAILED.code]
+        if failures:
+            dynamics = replace(dynamics, warnings=(*failures, *dynamics.warnings))
         if self.converged:
             return dynamics
         return replace(dynamics, converged=False, warnings=(NOT_CONVERGED, *dynamics.warnings))
@@ -253,14 +257,18 @@ class Fit:
                 rows.append((name, " ".join(str(v[i]) for v, i in place), *values[:, *at]))
         return pd.DataFrame(rows, columns=["name", "index", "estimate", "lower", "upper"])
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self, *, by_cell: bool = False) -> Any:
         """The fit as the installed ArviZ and PyMC take it, with predictive and prior draws.
 
         Its ``log_likelihood`` is what ``compare`` scores. A missing cell is left out everywhere.
+
+        Args:
+            by_cell: Whether ``log_likelihood`` holds instead the density of each observation given
+                the latent states. ``loo_pit`` needs that where a year has several observations.
         """
         from bayesharvest.inference.exporting import for_arviz
 
-        return for_arviz(self.model, self.posterior, self.tree, self.seed or 0)
+        return for_arviz(self.model, self.posterior, self.tree, self.seed or 0, by_cell=by_cell)
 
     def to_json(self) -> dict[str, Any]:
         result = {
@@ -300,18 +308,19 @@ def _saved(warnings: Iterable[str]) -> list[dict[str, Any]]:
     return [as_message(text).to_json() for text in warnings]
 
 
-def _opened(saved: str | dict[str, Any]) -> Message:
-    return from_old_wording(saved) if isinstance(saved, str) else Message.from_json(saved)
-
-
 def content_of(fit: Fit, *, whole: bool = False) -> bytes:
     """What ``Fit.save`` writes."""
     from bayesharvest.inference.saving.netcdf import as_netcdf
 
-    current = fit.tree.attrs["bayesharvest_format"] == FORMAT_VERSION
-    plain_fit = fit.method == "bayes" and not (fit.extended or isinstance(fit.model, AbsentModel))
-    if whole or not (current and plain_fit and fit.model.redundant):
+    if whole or not _can_be_compacted(fit):
         return as_netcdf(fit.tree)
     from bayesharvest.inference.saving.compact import compacted
 
     return as_netcdf(compacted(fit.model, fit.tree))
+
+
+def _can_be_compacted(fit: Fit) -> bool:
+    """Whether today's model of this fit can work out the arrays that a file may leave out."""
+    if fit.method != "bayes" or fit.extended or isinstance(fit.model, AbsentModel):
+        return False
+    return fit._record.get(MODEL_FORMAT) != 1 and bool(fit.model.redundant)

@@ -45,7 +45,8 @@ class Generative(Graph):
             known(name, **parameters, observed=values, dims=dims)
             return
         density, draw = likelihood.log_density, likelihood.draw
-        self.custom(name, density, draw, parameters, values, dims, seen=True, axes=likelihood.joint)
+        joint_axes = 1 if likelihood.joint else 0
+        self.custom(name, density, draw, parameters, values, dims, seen=True, axes=joint_axes)
 
     def process(
         self,

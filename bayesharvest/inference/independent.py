@@ -11,6 +11,7 @@ from bayesharvest.inference import Estimate, Fit, Model
 from bayesharvest.inference.optimise import Z95, minimise, standard_errors
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, Value, expit, logit
+from bayesharvest.messages import Gravity, warning
 from bayesharvest.regression import aicc
 
 if TYPE_CHECKING:
@@ -116,9 +117,9 @@ class IndependentModel(Model):
                 f"{self.title} has {free} parameters and only {seen.sum()} observations. "
                 "Add data, or use the Bayesian method."
             )
-        found, best = _maximise(lambda v: self.log_likelihood(v, spec), spec, self.shares)
-        values = {name: np.array(estimate.estimate) for name, estimate in found.items()}
-        estimates = found | {name: Estimate(x) for name, x in self.derived(values).items()}
+        parameters, best = _maximise(lambda v: self.log_likelihood(v, spec), spec, self.shares)
+        values = {name: np.array(estimate.estimate) for name, estimate in parameters.items()}
+        estimates = parameters | {name: Estimate(x) for name, x in self.derived(values).items()}
         statistics = {
             "log_likelihood": best,
             "aicc": aicc(best, free, int(seen.sum())),
@@ -127,14 +128,17 @@ class IndependentModel(Model):
         }
         loose = [
             name
-            for name, estimate in found.items()
+            for name, estimate in parameters.items()
             if np.isnan(estimate.lower) and not spec.priors[name].is_fixed
         ]
-        edge = (
-            f"The likelihood is flat or at an edge for {', '.join(loose)}, so there are no limits "
-            "there, and the others may be too narrow. Prefer the Bayesian fit."
-        )
-        fit = Fit.from_point(self, estimates, statistics=statistics, warnings=[edge] * bool(loose))
+        warnings = []
+        if loose:
+            text = (
+                f"The likelihood is flat or at an edge for {', '.join(loose)}, so there are no "
+                "limits there, and the others may be too narrow. Prefer the Bayesian fit."
+            )
+            warnings.append(warning("flat-likelihood", text, Gravity.IMPRECISE))
+        fit = Fit.from_point(self, estimates, statistics=statistics, warnings=warnings)
         fit = fit.noting(**self.statistics(fit))
         return fit.noting(self.caveats(fit))
 
@@ -156,7 +160,8 @@ def _maximise(
         return expit(z) if name in shares else np.exp(z)
 
     def unbounded(values: dict[str, Value]) -> Array:
-        return np.array([(logit if n in shares else np.log)(values[n]) for n in names]).T
+        scaled = [logit(values[name]) if name in shares else np.log(values[name]) for name in names]
+        return np.array(scaled).T
 
     def loss(points: Array) -> Array:
         values = {name: natural(name, points[:, [i]]) for i, name in enumerate(names)}

@@ -1,7 +1,7 @@
 """The base of every model: describe it, build it in PyMC, fit it, and ask it for predictions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -100,15 +100,15 @@ class Model(ABC):
         """
         return draws
 
-    def caveats(self, fit: Fit) -> list[str]:
-        """What the user must know about a Bayesian fit, in plain words.
+    def caveats(self, fit: Fit) -> Sequence[str]:
+        """What the user must know about a Bayesian fit: messages, or plain text for warnings.
 
         Args:
             fit: A fit of this model.
         """
         return []
 
-    def faults(self, fit: Fit) -> list[str]:
+    def faults(self, fit: Fit) -> Sequence[str]:
         """How a Bayesian fit contradicts its own model, each with what would mend it.
 
         Args:
@@ -155,12 +155,13 @@ class Model(ABC):
         raise NotImplementedError
 
     def why_not_continued(self) -> str | None:
+        """Why ``continued`` cannot be used, as the end of a sentence, or None if it can."""
         if type(self).continued is Model.continued:
             return "it is not fitted to a yearly table that a future could add to."
         return None
 
     def as_saved(self, version: int) -> Self:
-        """This model as a Bayesian fit of an older format meant it, where defaults have changed.
+        """This model as a fit of an older format meant it, where defaults have changed.
 
         Args:
             version: The format of the file that the fit was read from.
@@ -250,7 +251,7 @@ class Model(ABC):
 
     def fit(
         self, method: str = "bayes", *, seed: int = 1, pymc_model: Any = None, **sampling: Any
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Estimate the model's parameters from its data.
 
         Args:

@@ -119,8 +119,8 @@ class Search:
             for part in range(10)
         }
         ranked = sorted(starts, key=misfit.__getitem__)[: 6 * len(self.lower)]
-        found = (points[at] for at in ranked if np.isfinite(misfit[at]))
-        minima = [minimise(alone, start, self.lower, self.upper) for start in found]
+        feasible = (points[at] for at in ranked if np.isfinite(misfit[at]))
+        minima = [minimise(alone, start, self.lower, self.upper) for start in feasible]
         points = np.vstack([*minima, points])
         values = self.evaluate(points)
         order = np.argsort(values[:, 0])[: np.isfinite(values[:, 0]).sum()]
@@ -138,7 +138,8 @@ class Search:
         for known, limits in self._limits.items():
             for sign in (1, -1):
                 # A multiple of a quantity, or of its inverse, shares that quantity's profile.
-                if np.ptp(offset := values[:, quantity] - sign * values[:, known]) < 1e-9:
+                offset = values[:, quantity] - sign * values[:, known]
+                if np.ptp(offset) < 1e-9:
                     return sign * limits[::sign] + offset[0]
         self._limits[quantity] = np.array([self._limit(quantity, side) for side in (-1, 1)])
         return self._limits[quantity]
@@ -154,9 +155,9 @@ class Search:
             if self.runs_away(best, quantity) == side:
                 break
             point = self._stretch(start, quantity, side, ceiling)
-            found = self.evaluate(point[np.newaxis])[0]
-            if found[0] <= ceiling + 1e-4 and side * found[quantity] > furthest:
-                best, furthest = point, side * found[quantity]
+            reached = self.evaluate(point[np.newaxis])[0]
+            if reached[0] <= ceiling + 1e-4 and side * reached[quantity] > furthest:
+                best, furthest = point, side * reached[quantity]
         return side * (np.inf if self.runs_away(best, quantity) == side else furthest)
 
     def _stretch(self, start: Array, quantity: int, side: int, ceiling: float) -> Array:

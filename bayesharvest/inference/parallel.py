@@ -1,8 +1,10 @@
 """Run independent tasks in this process, on local cores or on a Dask cluster."""
 
+import logging
 import os
 import threading
 import time
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -122,7 +124,7 @@ def _on_processes(
             if error is None:
                 yield position, future.result()
             elif not retry:
-                yield position, Failure(_DIED) if died else Failure.of(error)
+                yield position, (Failure(_DIED) if died else Failure.of(error))
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
@@ -152,7 +154,7 @@ def _on_cluster(
     function: Callable[[Item], Result], items: list[Item], scheduler: str
 ) -> Iterator[tuple[int, Result | Failure]]:
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client
     except ImportError:
         raise InputError(
             "A scheduler needs Dask. Install it with: pip install 'dask[distributed]'"
@@ -161,24 +163,52 @@ def _on_cluster(
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at '{scheduler}': {error}") from None
-    with client:
+
+    def is_connected(_: Any = None) -> bool:
+        return client.status == "running"
+
+    # Dask logs a traceback for each attempt to reconnect, where one sentence will do.
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(is_connected)
+    try:
+        yield from _through_client(function, items, client, scheduler)
+    except (Exception, CancelledError) as error:
+        if is_connected() and not isinstance(error, OSError):
+            raise
+        raise InputError(
+            f"The connection to the Dask scheduler at '{scheduler}' was lost before the work was "
+            "done. Run this again when it is back, or without a scheduler."
+        ) from None
+    finally:
+        client.close()
+        dask_log.removeFilter(is_connected)
+
+
+def _through_client(
+    function: Callable[[Item], Result], items: list[Item], client: Any, scheduler: str
+) -> Iterator[tuple[int, Result | Failure]]:
+    from distributed import KilledWorker, as_completed
+
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        raise InputError(f"The Dask scheduler at '{scheduler}' has no workers.") from None
+    positions = {
+        client.submit(_Remote(function, item), pure=False): position
+        for position, item in enumerate(items)
+    }
+    for future in as_completed(positions, loop=client.loop):
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(f"The Dask scheduler at '{scheduler}' has no workers.") from None
-        positions = {
-            client.submit(_Remote(function, item), pure=False): position
-            for position, item in enumerate(items)
-        }
-        for future in as_completed(positions, loop=client.loop):
-            try:
-                result = future.result()
-            except KilledWorker:
-                result = Failure(_DIED)
-            except Exception as error:
-                result = Failure.of(error)
-            yield positions.pop(future), result
-            future.release()
+            result = future.result()
+        except KilledWorker:
+            result = Failure(_DIED)
+        except Exception as error:
+            # A lost scheduler cancels every task, which is no fault of this one.
+            if client.status != "running":
+                raise
+            result = Failure.of(error)
+        yield positions.pop(future), result
+        future.release()
 
 
 class _Remote:

@@ -20,9 +20,9 @@ def labelled(
     """Arrays of (draw, ...) as a dataset of (chain, draw, ...) with the spec's coordinates."""
     variables = {}
     for name, array in values.items():
-        own = dims.get(name) or [f"{name}_dim_{axis}" for axis in range(array.ndim - 1)]
+        array_dims = dims.get(name) or [f"{name}_dim_{axis}" for axis in range(array.ndim - 1)]
         shape = (chains, len(array) // chains, *array.shape[1:])
-        variables[name] = ((*SAMPLE, *own), array.reshape(shape))
+        variables[name] = ((*SAMPLE, *array_dims), array.reshape(shape))
     dataset = _with_coords(xr.Dataset(variables), spec)
     return dataset.assign_coords({dim: np.arange(dataset.sizes.get(dim, 0)) for dim in SAMPLE})
 
@@ -48,7 +48,8 @@ def derived(model: Any, draws: xr.Dataset) -> xr.Dataset:
 
 def rebuilt(model: Any, draws: xr.Dataset) -> xr.Dataset:
     """A whole posterior again, from the free variables among ``draws``."""
-    program = program_for(spec := model.spec())
+    spec = model.spec()
+    program = program_for(spec)
     whole = completed(program, spec, _free(program, draws), draws.sizes["chain"])
     return derived(model, whole).assign_coords({dim: draws[dim] for dim in SAMPLE})
 

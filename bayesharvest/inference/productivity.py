@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesharvest.inference.fit import Fit
+from bayesharvest.inference.model import Model
 
 #: The P-value below which a fall counts.
 LEVEL = 0.03
@@ -28,7 +29,7 @@ class Fall:
     shortfall: float
 
 
-def recent_fall(fit: Fit) -> Fall | None:
+def recent_fall(fit: Fit[Model]) -> Fall | None:
     """None where the model has no errors in growth, or the data say nothing of the last ones."""
     if not (
         fit.model.growth_error and fit.method == "bayes" and "process_residual" in fit.posterior
@@ -43,16 +44,16 @@ def recent_fall(fit: Fit) -> Fall | None:
     weights = (np.arange(len(years))[::-1, np.newaxis] < spans) / np.sqrt(spans)
     means = errors @ weights
     information = weights.T @ weights - np.atleast_2d(np.cov(means.T))
-    told = np.diag(information) > _LEAST_INFORMATION
-    if not told.any():
+    informed = np.diag(information) > _LEAST_INFORMATION
+    if not informed.any():
         return None
-    scale = np.sqrt(np.diag(information)[told])
-    scores = means.mean(axis=0)[told] / scale
+    scale = np.sqrt(np.diag(information)[informed])
+    scores = means.mean(axis=0)[informed] / scale
     # The worst period is judged against the worst of scores that are as correlated.
-    sizes, axes = np.linalg.eigh(information[np.ix_(told, told)])
+    sizes, axes = np.linalg.eigh(information[np.ix_(informed, informed)])
     root = axes * np.sqrt(sizes.clip(0))
     chance = np.random.default_rng(0).standard_normal((20_000, len(sizes))) @ root.T
     p = ((chance / np.linalg.norm(root, axis=1)).min(axis=1) <= scores.min()).mean()
-    span, sd = spans[told][scores.argmin()], np.median(fit.draws(fit.model.growth_error))
+    span, sd = spans[informed][scores.argmin()], np.median(fit.draws(fit.model.growth_error))
     shift = scores.min() / scale[scores.argmin()] * sd / np.sqrt(span)
     return Fall(float(p), int(years[-span]) - 1, float(-np.expm1(shift)))

@@ -37,13 +37,13 @@ def named(name: str, ours: Mapping[str, Any], base: type) -> Any:
     def squeezed(text: str) -> str:
         return "".join(filter(str.isalnum, text)).lower()
 
-    found = [model for key, model in models if squeezed(key) == squeezed(name)]
-    if len(found) > 1:
+    matches = [model for key, model in models if squeezed(key) == squeezed(name)]
+    if len(matches) > 1:
         raise InputError(f"More than one model is named '{name}'. Give your own another name.")
-    if not found:
+    if not matches:
         hint = suggestion(name, (key for key, _ in models))
         raise InputError(f"There is no model '{name}'. {hint} A curve of your own needs --curves.")
-    return found[0]
+    return matches[0]
 
 
 def run_curve_files(paths: Iterable[Path]) -> None:

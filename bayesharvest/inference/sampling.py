@@ -17,11 +17,13 @@ from bayesharvest.inference.estimate import Estimate
 from bayesharvest.inference.fit import NOT_CONVERGED, Fit
 from bayesharvest.inference.settings import Sampling
 from bayesharvest.inference.spec import Spec
+from bayesharvest.messages import Message, note, stop
 
 log = logging.getLogger(__name__)
 
 
 def sample(model: Any, settings: Sampling, seed: int, pymc_model: Any = None) -> Fit:
+    """Sample ``model``, or the user's extension of it, and repeat a run that fails its checks."""
     spec = model.spec()
     if pymc_model is None:
         program = program_for(spec)
@@ -39,32 +41,21 @@ def sample(model: Any, settings: Sampling, seed: int, pymc_model: Any = None) ->
         posterior = predictive.derived(model, posterior)
         # Headlines with an infinite draw are left out: they have no variance to diagnose.
         headlines = [
-            n for n in model.headlines if n in posterior and np.isfinite(posterior[n]).all()
+            name
+            for name in model.headlines
+            if name in posterior and np.isfinite(posterior[name]).all()
         ]
         watched = (posterior[name].to_numpy() for name in dict.fromkeys([*free, *headlines]))
         diagnostics = diagnose(watched, statistics["diverging"], statistics["tree_depth"])
         return posterior, predictive.labelled(statistics, {}, spec, settings.chains), diagnostics
 
     posterior, statistics, diagnostics = attempt(settings)
-    first, repeats, retry = faults(diagnostics), 0, settings.retry
+    first_faults, repeats, retry = faults(diagnostics), 0, settings.retry
     while retry and faults(diagnostics):
         log.info("That run did not converge: trying safer settings")
         settings, repeats = settings.safer(), repeats + 1
         posterior, statistics, diagnostics = attempt(settings)
         retry = repeats == 1 and is_near(diagnostics, settings.chains * settings.draws)
-    warnings, retried = [], bool(repeats)
-    if retried:
-        warnings.append(
-            f"The first run had {', '.join(first)}, so it was repeated with smaller steps and "
-            f"{'twice' if repeats == 1 else 'four times'} the draws."
-        )
-    if failed := faults(diagnostics):
-        warnings.insert(
-            0,
-            f"{NOT_CONVERGED} {model.title} had {', '.join(failed)}. The data may be unable to "
-            "tell the parameters apart: try more draws, a simpler model, or priors from outside "
-            "knowledge.",
-        )
 
     fit = Fit.assemble(
         model,
@@ -74,14 +65,35 @@ def sample(model: Any, settings: Sampling, seed: int, pymc_model: Any = None) ->
         seed=seed,
         sampling={name: value for name, value in asdict(settings).items() if name != "cores"},
         priors={name: str(prior) for name, prior in spec.priors.items() if name in posterior},
-        diagnostics=diagnostics | {"retried": retried},
+        diagnostics=diagnostics | {"retried": repeats > 0},
         extended=pymc_model is not None,
         statistics={},
-        warnings=warnings,
+        warnings=_sampler_messages(model.title, first_faults, faults(diagnostics), repeats),
     )
-    fit = fit.noting(f"{FAILED} {text}" for text in model.faults(fit))
+    fit = fit.noting(stop(FAILED.code, f"{FAILED} {fault}") for fault in model.faults(fit))
     fit = fit.noting(**model.statistics(fit))
     return fit.noting(model.caveats(fit))
+
+
+def _sampler_messages(
+    title: str, first_faults: list[str], last_faults: list[str], repeats: int
+) -> list[Message]:
+    """Say whether the last run failed its checks, and why the first was repeated."""
+    messages = []
+    if last_faults:
+        text = (
+            f"{NOT_CONVERGED} {title} had {', '.join(last_faults)}. The data may be unable to "
+            "tell the parameters apart: try more draws, a simpler model, or priors from outside "
+            "knowledge."
+        )
+        messages.append(stop(NOT_CONVERGED.code, text))
+    if repeats:
+        text = (
+            f"The first run had {', '.join(first_faults)}, so it was repeated with smaller steps "
+            f"and {'twice' if repeats == 1 else 'four times'} the draws."
+        )
+        messages.append(note("sampling-repeated", text))
+    return messages
 
 
 def _estimate(array: xr.DataArray) -> Estimate:

@@ -88,7 +88,8 @@ def _memory() -> int:
     import psutil
 
     room, process = psutil.virtual_memory().total, psutil.Process()
-    if hasattr(process, "rlimit") and (cap := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+    cap = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(process, "rlimit") else 0
+    if cap > 0:
         # The sampler and its threads have yet to take their share.
         room = min(room, (cap - process.memory_info().vms) // 2)
     return max(room, 0)

@@ -7,6 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from toy import Mean
 
 import bayesharvest as bh
 from bayesharvest.inference import predictive
@@ -178,13 +180,13 @@ QUICKEST = ("ricker", "surplus", "rates")
 
 def cases(both=(), names=MODELS):
     """Those in ``both`` are run on both stacks."""
-    slow = [pytest.mark.slow]
-    return [
-        pytest.param(
-            name, marks=[pytest.mark.stack] * (name in both) + slow[: name not in QUICKEST]
-        )
-        for name in names
-    ]
+    parameters = []
+    for name in names:
+        marks = [] if name in QUICKEST else [pytest.mark.slow]
+        if name in both:
+            marks.append(pytest.mark.stack)
+        parameters.append(pytest.param(name, marks=marks))
+    return parameters
 
 
 @cache
@@ -332,6 +334,48 @@ def test_arviz_takes_a_fit(name):
     assert loo.n_data_points == scored.sizes[fit.model.scored_by]
 
 
+def loo_pit(exported, name):
+    import arviz as az
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if az.__version__.startswith("0."):
+            return np.asarray(az.loo_pit(exported, y=name))
+        return az.loo_pit(exported, var_names=name)[name].to_numpy()
+
+
+@pytest.mark.parametrize(
+    "name", cases(("ricker", "surplus"), ["ricker", "surplus", "gaps", "equilibrium", "kills"])
+)
+def test_loo_pit_takes_a_fit_of_one_series(name):
+    fit = fitted(name)
+    exported = fit.to_arviz()
+    (observed,) = exported["observed_data"].data_vars
+    shares = loo_pit(exported, observed)
+    assert shares.size == fit.model.pointwise(fit.posterior).sizes[fit.model.scored_by]
+    assert 0 <= shares.min() < 0.5 < shares.max() <= 1
+
+
+@pytest.mark.parametrize("name", cases(("two indices",), ["two indices", "two sexes", "rates"]))
+def test_loo_pit_takes_any_fit_cell_by_cell(name):
+    exported = fitted(name).to_arviz(by_cell=True)
+    for observed, values in exported["observed_data"].data_vars.items():
+        shares = loo_pit(exported, observed)
+        assert shares.shape == values.shape
+        assert ((shares >= 0) & (shares <= 1 + 1e-9)).all()
+
+
+@pytest.mark.stack
+@pytest.mark.parametrize("by_cell", [False, True])
+def test_loo_pit_is_the_closed_form(by_cell):
+    y = np.array([1.0, 2.5, np.nan, 5.0, 3.0, -0.5])
+    seen = y[np.isfinite(y)]
+    precision = 1 / 100 + (len(seen) - 1) / 4
+    without = stats.norm((seen.sum() - seen) / 4 / precision, np.sqrt(4 + 1 / precision))
+    exported = Mean(y).fit().to_arviz(by_cell=by_cell)
+    np.testing.assert_allclose(loo_pit(exported, "y"), without.cdf(seen), atol=0.03)
+
+
 @pytest.mark.stack
 def test_arviz_scores_and_ranks_as_compare_does():
     import arviz as az
@@ -347,10 +391,10 @@ def test_arviz_scores_and_ranks_as_compare_does():
         for year in range(8):
             # ArviZ takes one efficiency for all years, which matters where Pareto k is high.
             density = np.exp(scores[..., year].to_numpy())
-            own = float(array_stats.ess(density, method="mean", relative=True))
+            efficiency = float(array_stats.ess(density, method="mean", relative=True))
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                loo = az.loo(exported, pointwise=True, reff=own)
+                loo = az.loo(exported, pointwise=True, reff=efficiency)
             total += float((loo.loo_i if az.__version__.startswith("0.") else loo.elpd_i)[year])
         assert total == pytest.approx(ours[name], abs=0.05)
 

@@ -63,9 +63,9 @@ def test_an_allee_curve_has_the_reference_points_of_a_fine_grid(r, K, share, typ
     curve, left = (kind := defined()).curve, np.linspace(1e-6, 1, 100_001) * K
     surplus = kind.equation.function(left, r, K, share * K) - left
     values = {"r": r, "K": K, "A": share * K, "typical": typical * K}
-    found = reference_points(curve, curve.resolved(values, None))
-    assert found["msy"] == pytest.approx(surplus.max(), rel=1e-6)
-    assert found["K"] == pytest.approx(left[surplus > 0][-1], rel=1e-4)
+    points = reference_points(curve, curve.resolved(values, None))
+    assert points["msy"] == pytest.approx(surplus.max(), rel=1e-6)
+    assert points["K"] == pytest.approx(left[surplus > 0][-1], rel=1e-4)
 
 
 @pytest.mark.parametrize("covariates", [False, True])
@@ -76,12 +76,12 @@ def test_a_users_theta_ricker_is_ours_by_least_squares(covariates):
 
     table = counts()
     rain = bh.YearTable(table.years, {"rain": np.sin(table.years)}) if covariates else None
-    own, ours = (kind(table, rain).fit("point") for kind in (bent, bh.ThetaRicker))
-    assert own["bend"].estimate > 1.5
-    assert own.statistics["aicc"] == pytest.approx(ours.statistics["aicc"], abs=1e-5)
+    users, ours = (kind(table, rain).fit("point") for kind in (bent, bh.ThetaRicker))
+    assert users["bend"].estimate > 1.5
+    assert users.statistics["aicc"] == pytest.approx(ours.statistics["aicc"], abs=1e-5)
     for mine, theirs in {"bend": "theta", "a": "r", "K": "K", "msy": "msy"}.items():
-        assert own[mine].estimate == pytest.approx(ours[theirs].estimate, rel=1e-4)
-        np.testing.assert_allclose(own[mine].stacked(), ours[theirs].stacked(), rtol=0.01)
+        assert users[mine].estimate == pytest.approx(ours[theirs].estimate, rel=1e-4)
+        np.testing.assert_allclose(users[mine].stacked(), ours[theirs].stacked(), rtol=0.01)
 
 
 @pytest.mark.slow
@@ -95,11 +95,11 @@ def test_a_users_schaefer_is_ours_by_both_methods():
     table = bh.read_catch(bh.simulate_catch(seed=2))
     models = parabola(table), bh.DynamicSurplus(table, priors=priors)
     for method, closely in (("point", 2e-3), ("bayes", 0.06)):
-        own, ours = (model.fit(method) for model in models)
-        assert own.converged
+        users, ours = (model.fit(method) for model in models)
+        assert users.converged
         for name in ("msy", "r", "K", "biomass_msy"):
-            np.testing.assert_allclose(own[name].stacked(), ours[name].stacked(), rtol=closely)
-    futures = [bh.simulate(fit, "proportion:0.2", years=20).table() for fit in (own, ours)]
+            np.testing.assert_allclose(users[name].stacked(), ours[name].stacked(), rtol=closely)
+    futures = [bh.simulate(fit, "proportion:0.2", years=20).table() for fit in (users, ours)]
     assert futures[0]["mean_yield"].item() == pytest.approx(
         futures[1]["mean_yield"].item(), rel=0.02
     )
@@ -211,5 +211,7 @@ def test_an_installed_curve_serves_a_study_and_its_worker_processes(tmp_path):
     run("assess", "study.toml", "--out", "results")
     (info / "entry_points.txt").unlink()
     checked = run("check", "results/own.nc", "--curves", "mine.py", "--workers", "2")
-    assert "not defined" not in json.dumps(checked)
-    assert "could not" not in json.dumps(checked)
+    (retrospective,) = [row for row in checked["checks"] if row["check"] == "retrospective"]
+    assert retrospective["statistics"]["peels"] > 0
+    codes = {message["code"] for message in checked["messages"]["all"]}
+    assert not codes & {"model-absent", "peel-failed"}

@@ -9,7 +9,9 @@ from toy import Mean
 
 import bayesharvest as bh
 from bayesharvest import InputError, Prior
+from bayesharvest.inference._engine import nuts
 from bayesharvest.inference.convergence import diagnose, faults, mixing, tail_ess
+from bayesharvest.inference.display import convergence_sentence
 
 pytestmark = pytest.mark.stack
 Y = np.array([1.0, 2.5, np.nan, 4.0, 3.0])
@@ -77,7 +79,8 @@ def test_a_short_run_is_retried_and_a_near_miss_once_more(draws, last, said):
     fit = Mean(Y).fit(draws=draws)
     assert fit.diagnostics["retried"]
     assert fit.posterior.sizes["draw"] == last
-    assert any(f"repeated with smaller steps and {said}" in text for text in fit.warnings)
+    (repeated,) = [message for message in fit.warnings if message.code == "sampling-repeated"]
+    assert f"smaller steps and {said}" in repeated
 
 
 def test_a_fit_that_still_fails_is_marked():
@@ -123,14 +126,14 @@ def test_chains_that_stick_in_a_tail_fail_for_that_alone(side):
     for half in draws:
         lowest = half.argsort().argsort() < 25
         half[:] = np.insert(half[~lowest], 200, half[lowest])
-    found = diagnose([side * draws.reshape(4, 1000)], np.zeros(4000, bool), np.full(4000, 3))
-    (fault,) = faults(found)
+    diagnostics = diagnose([side * draws.reshape(4, 1000)], np.zeros(4000, bool), np.full(4000, 3))
+    (fault,) = faults(diagnostics)
     assert fault.startswith("tail effective sample size")
 
 
 def test_the_largest_tree_depth_is_reported_and_is_no_fault(fit, monkeypatch):
     assert fit.diagnostics["at_max_tree_depth"] == 0
-    assert "tree depth" not in repr(fit)
+    assert convergence_sentence(fit).endswith("in the tails).")
     for module in ("convergence", "_engine.nuts", "_engine.native"):
         monkeypatch.setattr(f"bayesharvest.inference.{module}.LARGEST_DEPTH", 2)
     slow = Mean(Y).fit(target_accept=0.99, retry=False)
@@ -174,16 +177,23 @@ def test_a_user_adds_a_likelihood():
 
 
 @pytest.mark.slow
-def test_an_addition_that_no_tape_can_hold_is_compiled_by_nutpie(caplog):
+def test_an_addition_that_no_tape_can_hold_is_compiled_by_nutpie(caplog, monkeypatch):
     import pymc as pm
     import pytensor.tensor as pt
 
     model = Mean(Y)
     with model.build() as extended:
         pm.Normal("reading", extended["mean"] + 1e-6 * pt.sin(extended["mean"]), 1.0, observed=6.0)
+        # Its gradient is zero at its starting value.
+        pm.Normal("spare", 0.0, 1.0)
+    starts, offset = [], nuts.random_offset
+    monkeypatch.setattr(nuts, "random_offset", lambda *a: starts.append(offset(*a)) or starts[-1])
     with caplog.at_level("INFO", "bayesharvest"):
-        assert_close(model.fit(pymc_model=extended), exact(Y, 1.0, 6.0))
+        fit = model.fit(pymc_model=extended, retry=False)
     assert "Compiling with nutpie" in caplog.text
+    assert_close(fit, exact(Y, 1.0, 6.0))
+    assert fit.draws("spare").std() == pytest.approx(1, rel=0.08)
+    assert len(np.unique(starts, axis=0)) == fit.sampling["chains"]
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_extreme_values_match_optimised_pytensor(name):
     with pytensor.config.change_flags(cxx=""):
         value, slope = model.compile_logp(mode=mode), model.compile_dlogp(mode=mode)
     for x in points:
-        found, point = ours(x), {"x": np.array(x, dtype=float)}
+        computed, point = ours(x), {"x": np.array(x, dtype=float)}
         with np.errstate(all="ignore"):
             expected, gradient = value(point), slope(point)[0]
         if not np.isfinite(gradient):
@@ -119,8 +119,8 @@ def test_extreme_values_match_optimised_pytensor(name):
                     value({"x": point["x"] + 0.01}) - value({"x": point["x"] - 0.01})
                 ) / 0.02
         assert np.isfinite([expected, gradient]).all(), x
-        assert found[0] == pytest.approx(expected, rel=1e-9, abs=1e-300), x
-        assert found[1] == pytest.approx(gradient, rel=1e-6, abs=1e-12), x
+        assert computed[0] == pytest.approx(expected, rel=1e-9, abs=1e-300), x
+        assert computed[1] == pytest.approx(gradient, rel=1e-6, abs=1e-12), x
 
 
 @pytest.mark.parametrize("name", EXACT)

@@ -19,6 +19,7 @@ from bayesharvest.inference.convergence import faults
 from bayesharvest.inference.saving import netcdf
 from bayesharvest.inference.saving.codec import decode, encode
 from bayesharvest.inference.saving.formats import FORMAT_VERSION
+from bayesharvest.wording import number
 
 SAVED = Path(__file__).parent / "saved"
 
@@ -102,6 +103,8 @@ def test_every_format_version_still_opens(saved):
     if "warnings" in expected:
         assert loaded.warnings == expected["warnings"]
         assert loaded.converged == expected["converged"]
+    if "codes" in expected:
+        assert [message.code for message in loaded.warnings] == expected["codes"]
     if "scores" in expected:
         scores = loaded.model.pointwise(loaded.posterior).mean(("chain", "draw"))
         np.testing.assert_allclose(scores, expected["scores"], rtol=1e-6, atol=1e-9)
@@ -115,9 +118,8 @@ def test_a_fit_saved_without_tail_ess_or_tree_depth_is_shown_and_checked():
     assert not {"min_tail_ess", "at_max_tree_depth"} & old.diagnostics.keys()
     verdict = bh.check(old, peels=0)["convergence"].verdict
     for text in (repr(old), old._repr_html_(), verdict):
-        assert "least effective sample size" in text
-        assert "in the tails" not in text
-    assert not any("tail" in text for text in faults(old.diagnostics))
+        assert f"least effective sample size {number(old.diagnostics['min_ess'])}." in text
+    assert faults(old.diagnostics) == faults(old.diagnostics | {"min_tail_ess": 1e6})
 
 
 def test_a_growth_fit_of_format_1_keeps_the_priors_that_it_was_made_with(tmp_path):

@@ -2,6 +2,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 
 import pytest
 
@@ -12,8 +13,8 @@ from bayesharvest.inference.parallel import Failure, run_tasks
 
 
 def test_one_worker_runs_here_and_reports_failures():
-    found = dict(run_tasks(lambda x: (1 / x, os.getpid()), [2, 0], workers=1))
-    assert found == {0: (0.5, os.getpid()), 1: Failure("ZeroDivisionError: division by zero")}
+    results = dict(run_tasks(lambda x: (1 / x, os.getpid()), [2, 0], workers=1))
+    assert results == {0: (0.5, os.getpid()), 1: Failure("ZeroDivisionError: division by zero")}
 
 
 def test_a_dead_worker_costs_only_its_task_and_only_if_it_dies_twice(tmp_path):
@@ -23,9 +24,9 @@ def test_a_dead_worker_costs_only_its_task_and_only_if_it_dies_twice(tmp_path):
             os._exit(1)
         return item, os.environ["BAYESHARVEST_CORES"]
 
-    found = dict(run_tasks(task, ["once", "always", "a", "b"], workers=2))
-    assert "died" in found.pop(1).message
-    assert found == {0: ("once", "1"), 2: ("a", "1"), 3: ("b", "1")}
+    results = dict(run_tasks(task, ["once", "always", "a", "b"], workers=2))
+    assert "died" in results.pop(1).message
+    assert results == {0: ("once", "1"), 2: ("a", "1"), 3: ("b", "1")}
 
 
 def test_an_unguarded_script_runs_once(tmp_path):
@@ -68,8 +69,8 @@ def test_a_task_has_one_core_and_leaves_its_dask_worker_as_it_was(monkeypatch):
     local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     with Client(n_workers=1, threads_per_worker=1, processes=False, **local) as client:
         before = client.submit(state, pure=False).result()
-        found = dict(run_tasks(task, [0], scheduler=client.scheduler.address))
-        assert found == {0: (before, 1, b"HDF")}
+        results = dict(run_tasks(task, [0], scheduler=client.scheduler.address))
+        assert results == {0: (before, 1, b"HDF")}
         assert client.submit(state, pure=False).result() == before
         assert client.submit(available_cores).result() == 3
 
@@ -81,3 +82,30 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="No Dask scheduler answers"):
             list(run_tasks(abs, [1], scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}"))
+
+
+@pytest.mark.slow
+def test_a_scheduler_that_is_lost_is_named():
+    from distributed import LocalCluster
+
+    local = {"protocol": "tcp", "host": "127.0.0.1", "scheduler_port": 0, "processes": False}
+    with LocalCluster(n_workers=1, dashboard_address=None, **local) as cluster:
+        results = run_tasks(all_but_the_first_wait, [0, 1], scheduler=cluster.scheduler_address)
+        try:
+            assert next(results)[1] == "first"
+            cluster.sync(cluster.scheduler.close)
+            with pytest.raises(InputError, match=r"scheduler at 'tcp://127.0.0.1:\d+' was lost"):
+                next(results)
+        finally:
+            RELEASED.set()
+
+
+STARTED, RELEASED = threading.Event(), threading.Event()
+
+
+def all_but_the_first_wait(_):
+    """The worker is a thread of this process, and runs one task at a time."""
+    if STARTED.is_set():
+        return RELEASED.wait()
+    STARTED.set()
+    return "first"

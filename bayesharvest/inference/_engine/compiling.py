@@ -29,6 +29,7 @@ def program_for(spec: Spec) -> Program:
 
 
 def _kept(kind: str, spec: Spec, make: Callable[[], Files], opened: Callable[[Files], T]) -> T:
+    """``opened`` of the files in memory or on disk, which ``make`` makes if they are in neither."""
     # What a user's own code depends on cannot be known, so it is kept off the disk.
     sources = () if spec.has_own_code else _sources(spec.graph.__module__)
     name = disk.key(kind, sources, spec.structure())

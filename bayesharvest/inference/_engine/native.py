@@ -61,18 +61,28 @@ def start(
         initial_point,
         None,
     )
-    own = (lib.PyNutsSettings.LowRank if settings.low_rank else lib.PyNutsSettings.Diag)(seed)
-    chosen = {"num_draws": settings.draws, "num_tune": settings.tune, "num_chains": settings.chains}
-    chosen_too = {"target_accept": settings.target_accept, "maxdepth": LARGEST_DEPTH}
-    if hasattr(own, "update"):
-        own.update(chosen | chosen_too)
+    if settings.low_rank:
+        nuts_settings = lib.PyNutsSettings.LowRank(seed)
     else:
-        for name, value in (chosen | chosen_too).items():
-            setattr(own, name, value)
+        nuts_settings = lib.PyNutsSettings.Diag(seed)
+    chosen = {
+        "num_draws": settings.draws,
+        "num_tune": settings.tune,
+        "num_chains": settings.chains,
+        "target_accept": settings.target_accept,
+        "maxdepth": LARGEST_DEPTH,
+    }
+    if hasattr(nuts_settings, "update"):
+        nuts_settings.update(chosen)
+    else:
+        for name, value in chosen.items():
+            setattr(nuts_settings, name, value)
     # Later releases take a progress callback and its rate.
     callback = () if version("nutpie") == KNOWN[0] else (None, 100)
     shown = lib.ProgressType.none()
     if watch is not None:
         steps = "{{ total_finished_draws }}"
         shown = lib.ProgressType.template_callback(250, steps, cores, lambda n: watch(int(n)))
-    return lib.PySampler.from_pymc(own, cores, model, shown, *callback, lib.PyStorage.arrow())
+    return lib.PySampler.from_pymc(
+        nuts_settings, cores, model, shown, *callback, lib.PyStorage.arrow()
+    )

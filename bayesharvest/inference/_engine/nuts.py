@@ -40,7 +40,7 @@ def run_program(
     density = program.density.gradient_function(inputs)
 
     def initial_point(chain_seed: int) -> Array:
-        offset = np.random.default_rng(chain_seed).uniform(-jitter, jitter, start.size)
+        offset = random_offset(chain_seed, jitter, start.size)
         for shrink in 0.5 ** np.arange(20):
             value, slopes = program.density.gradient_function(inputs)(start + shrink * offset)
             if np.isfinite(value) and np.isfinite(slopes).all():
@@ -54,14 +54,20 @@ def run_program(
         )
     cores = min(settings.cores or available_cores(), settings.chains)
     if native.is_known():
-        with progress("Sampling", settings.chains * (settings.tune + settings.draws)) as shown:
+        steps = settings.chains * (settings.tune + settings.draws)
+        with progress("Sampling", steps) as shown:
             watch = None if shown.bar is None else shown.reach
             sampler = native.start(
                 program.density, inputs, initial_point, start.size, settings, seed, cores, watch
             )
-            draws, statistics = _finished(
-                lambda: sampler.wait(None) or sampler.take_results(), sampler.abort, settings
-            )
+
+            def results() -> Any:
+                sampler.wait(None)
+                return sampler.take_results()
+
+            draws, statistics = _finished(results, sampler.abort, settings)
+            # The sampler reports by the clock, so its last report may be early or never come.
+            shown.reach(steps)
         return draws["point"], statistics
     compiled = public_nutpie().compiled_pyfunc.from_pyfunc(
         start.size,
@@ -74,6 +80,11 @@ def run_program(
     )
     draws, statistics = run_compiled(compiled, settings, seed, cores)
     return draws["point"], statistics
+
+
+def random_offset(chain_seed: int, jitter: float, size: int) -> Array:
+    """How far a chain begins from the starting values, on the unconstrained scale."""
+    return np.random.default_rng(chain_seed).uniform(-jitter, jitter, size)
 
 
 def public_nutpie() -> Any:

@@ -129,7 +129,9 @@ def _replayed(operation: int, arguments: list[Any]) -> Scalar | None:
     first = arguments[0]
     if operation == op.SKIP:
         _, a, b = arguments
-        return b if a is None else a if b is None else first
+        if a is None:
+            return b
+        return a if b is None else first
     if operation == op.TAKE and first is not None:
         return arguments[1:][int(first)]
     if operation == op.WHERE and isinstance(first, float):

@@ -70,6 +70,6 @@ def _shapes(model: Any) -> dict[Any, tuple[int, ...]]:
     shapes = {rv: rv.type.shape for rv in model.free_RVs}
     if any(None in shape for shape in shapes.values()):
         with pytensor.config.change_flags(mode="FAST_COMPILE"):
-            found = model.eval_rv_shapes()
-        return {rv: tuple(map(int, found[rv.name])) for rv in shapes}
+            evaluated = model.eval_rv_shapes()
+        return {rv: tuple(map(int, evaluated[rv.name])) for rv in shapes}
     return shapes

@@ -10,7 +10,7 @@ import numpy as np
 import bayesharvest
 from bayesharvest.errors import InputError
 from bayesharvest.inference.registry import HOW_TO_DEFINE, MODELS, is_ours
-from bayesharvest.messages import Message
+from bayesharvest.messages import Message, warning
 from bayesharvest.tables import Table
 
 
@@ -19,7 +19,7 @@ class AbsentModel:
     """Stands in a saved fit for a user's model that is not defined here, so its estimates open."""
 
     title: str
-    missing: str
+    missing: Message
     given: list[Any]
 
     def tables(self) -> list[Table]:
@@ -28,7 +28,7 @@ class AbsentModel:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        raise InputError(self.missing)
+        raise InputError(self.missing.text)
 
 
 def plain(value: Any) -> Any:
@@ -84,7 +84,7 @@ def decode(value: Any) -> Any:
     if "tuple" in value:
         return tuple(decode(value["tuple"]))
     if "own" in value:
-        return _own_model(value)
+        return _users_model(value)
     kind = getattr(bayesharvest, value["class"], None)
     if not (isinstance(kind, type) and is_dataclass(kind)):
         raise InputError(f"The fit uses '{value['class']}', which this release does not have.")
@@ -95,28 +95,36 @@ def _origin(value: Any) -> dict[str, Any]:
     """What tells a user's class from ours of the same name, and from its own later edits."""
     if is_ours(type(value)) or type(value) not in MODELS:
         return {}
-    own = {"title": value.title, "family": getattr(value, "family", None)}
-    if equation := value.equation:
-        own |= {"priors": equation.priors, "probe": equation.probe(equation.priors)}
-    return {"own": encode(own)}
+    origin = {"title": value.title, "family": getattr(value, "family", None)}
+    equation = value.equation
+    if equation:
+        origin |= {"priors": equation.priors, "probe": equation.probe(equation.priors)}
+    return {"own": encode(origin)}
 
 
-def _own_model(saved: dict[str, Any]) -> Any:
-    name, own = saved["class"], decode(saved["own"])
+def _users_model(saved: dict[str, Any]) -> Any:
+    """The user's model that was saved, or an ``AbsentModel`` if its code is not defined here."""
+    name, origin = saved["class"], decode(saved["own"])
     given = {key: decode(item) for key, item in saved["fields"].items()}
     kinds = [kind for kind in reversed(MODELS) if kind.__name__ == name and not is_ours(kind)]
     for kind in kinds:
         equation = kind.equation
-        if getattr(kind, "family", None) != own["family"] or bool(equation) != ("probe" in own):
+        same_family = getattr(kind, "family", None) == origin["family"]
+        if not same_family or bool(equation) != ("probe" in origin):
             continue
         if not equation:
             return kind(**given)
-        if equation.gives(own["probe"], own["priors"]):
-            edited = {k: prior for k, prior in own["priors"].items() if prior != equation.priors[k]}
+        if equation.gives(origin["probe"], origin["priors"]):
+            edited = {
+                parameter: prior
+                for parameter, prior in origin["priors"].items()
+                if prior != equation.priors[parameter]
+            }
             return kind(**given | {"priors": edited | given["priors"]})
     state = "has been changed since" if kinds else "is not defined here"
-    missing = (
+    missing = warning(
+        "model-absent",
         f"This fit was made with your own '{name}', which {state}. Its estimates can be read, but "
-        f"anything more needs the code that was fitted. {HOW_TO_DEFINE}"
+        f"anything more needs the code that was fitted. {HOW_TO_DEFINE}",
     )
-    return AbsentModel(own["title"], missing, list(given.values()))
+    return AbsentModel(origin["title"], missing, list(given.values()))

@@ -15,6 +15,7 @@ from bayesharvest.inference.saving.formats import WHOLE_POSTERIOR
 
 
 def compacted(model: Any, tree: xr.DataTree) -> xr.DataTree:
+    """``tree`` without the model's ``redundant`` arrays, if they can be worked out again."""
     posterior = tree["posterior"].to_dataset()
     spare = [name for name in model.redundant if name in posterior]
     if not spare or not _agree(posterior, rebuilt(model, posterior), spare):
@@ -26,6 +27,7 @@ def compacted(model: Any, tree: xr.DataTree) -> xr.DataTree:
 
 
 def restored(model: Any, tree: xr.DataTree) -> xr.DataTree:
+    """The inverse of ``compacted``."""
     kept, names = tree["posterior"].to_dataset(), json.loads(tree.attrs[WHOLE_POSTERIOR])
     whole = rebuilt(model, kept)
     if not _agree(kept, whole, [model.trajectory], 1e-6):

@@ -50,9 +50,9 @@ def gradient(output: Scalar, parameters: Sequence[Node]) -> list[Scalar]:
             sign, weight = _total(terms.pop(node))
             for at, argument in enumerate(node.arguments):
                 if isinstance(argument, Node) and argument.varies:
-                    own, first, second = _passed(node, at, weight)
+                    passed_sign, first, second = _passed(node, at, weight)
                     if first != 0 and second != 0:
-                        terms.setdefault(argument, []).append((sign * own, first, second))
+                        terms.setdefault(argument, []).append((sign * passed_sign, first, second))
     return [multiply(*_total(terms[node])) if node in terms else 0.0 for node in parameters]
 
 
@@ -88,10 +88,11 @@ def _total(terms: list[Term]) -> tuple[float, Scalar]:
         return _total([(*_total(terms[at : at + _LONGEST_SUM]), 1.0) for at in starts])
     # A term with a factor of 1 needs no operation if it comes first.
     terms = sorted(terms, key=lambda term: term[2] != 1)
-    sign, total = terms[0][0], terms.pop(0)[1] if terms[0][2] == 1 else 0.0
-    for own, first, second in terms:
-        if first == 1 and total == 0 and own == sign:
+    sign = terms[0][0]
+    total = terms.pop(0)[1] if terms[0][2] == 1 else 0.0
+    for term_sign, first, second in terms:
+        if first == 1 and total == 0 and term_sign == sign:
             total = second
         else:
-            total = apply(op.CHAIN, first, second, own * sign, total)
+            total = apply(op.CHAIN, first, second, term_sign * sign, total)
     return sign, total

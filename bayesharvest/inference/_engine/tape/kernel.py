@@ -164,18 +164,18 @@ def native_gradient(size: int, x: Any, gradient: Any, density: Any, user: Any) -
     """
     steps, count, arguments, slots, targets, scratch, copies, locks = carray(user, 8, np.int64)
     value, slopes = carray(density, 1), carray(gradient, size)
-    own = np.int64(value.ctypes.data >> 21) % copies
-    while _swap(locks + op.LOCK_BYTES * own, 1):
-        own = (own + 1) % copies
+    claimed = np.int64(value.ctypes.data >> 21) % copies
+    while _swap(locks + op.LOCK_BYTES * claimed, 1):
+        claimed = (claimed + 1) % copies
     value[0] = _density(
         carray(_pointer(steps), (count, 3), np.uint64),
         carray(_pointer(arguments), (slots, 4), np.uint32),
-        carray(_pointer(scratch + 8 * slots * own), slots, np.float64),
+        carray(_pointer(scratch + 8 * slots * claimed), slots, np.float64),
         carray(_pointer(targets), np.int64(size) + 1, np.int64),
         carray(x, size),
         slopes,
     )
-    _swap(locks + op.LOCK_BYTES * own, 0)
+    _swap(locks + op.LOCK_BYTES * claimed, 0)
     finite = math.isfinite(value[0])
     for slope in slopes:
         finite &= math.isfinite(slope)

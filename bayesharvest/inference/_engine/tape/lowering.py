@@ -30,10 +30,12 @@ def lower(outputs: Sequence[Any], given: Mapping[Any, Any]) -> list[Any]:
             pending.pop()
         elif variable.owner is None:
             known[variable] = _stored(variable)
-        elif missing := [item for item in variable.owner.inputs if item not in known]:
-            pending += missing
         else:
             node = variable.owner
+            missing = [item for item in node.inputs if item not in known]
+            if missing:
+                pending += missing
+                continue
             with np.errstate(all="ignore"):
                 results = _evaluate(node, [known[item] for item in node.inputs])
             known.update(zip(node.outputs, results, strict=True))

@@ -93,18 +93,22 @@ def apply(operation: int, *given: Any) -> Scalar:
 
 def ancestors(values: Iterable[Scalar]) -> list[Node]:
     """The computed nodes among ``values`` and behind them, each once, arguments first."""
-    found: dict[Node, None] = {}
+    visited: dict[Node, None] = {}
     pending = list(values)[::-1]
     while pending:
         value = pending.pop()
-        if isinstance(value, Node) and value.operation != op.LEAF and value not in found:
-            found[value] = None
+        if isinstance(value, Node) and value.operation != op.LEAF and value not in visited:
+            visited[value] = None
             pending += value.arguments[::-1]
-    return sorted(found, key=lambda node: node.depth)
+    return sorted(visited, key=lambda node: node.depth)
 
 
 def add(a: Scalar, b: Scalar) -> Scalar:
-    return b if a == 0 else a if b == 0 else apply(op.ADD, a, b)
+    if a == 0:
+        return b
+    if b == 0:
+        return a
+    return apply(op.ADD, a, b)
 
 
 def subtract(a: Scalar, b: Scalar) -> Scalar:
@@ -120,7 +124,11 @@ def negate(x: Scalar) -> Scalar:
 def multiply(a: Scalar, b: Scalar) -> Scalar:
     if a == 0 or b == 0:
         return 0.0
-    return b if a == 1 else a if b == 1 else apply(op.MULTIPLY, a, b)
+    if a == 1:
+        return b
+    if b == 1:
+        return a
+    return apply(op.MULTIPLY, a, b)
 
 
 def divide(a: Scalar, b: Scalar) -> Scalar:

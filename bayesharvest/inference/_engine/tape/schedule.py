@@ -75,10 +75,10 @@ def _fused(wanted: list[Scalar]) -> dict[Node, Step]:
     steps: dict[Node, Step] = {}
 
     def joined(node: Node, value: Scalar, room: int) -> tuple[Scalar, ...]:
-        own = factors.get(value, ())
-        if isinstance(value, Node) and value.varies == node.varies and 0 < len(own) <= room:
+        its_factors = factors.get(value, ())
+        if isinstance(value, Node) and value.varies == node.varies and 0 < len(its_factors) <= room:
             del steps[value]
-            return own
+            return its_factors
         return (value,)
 
     for node in nodes:

@@ -45,19 +45,31 @@ def exp(x: Scalar) -> Scalar:
 
 
 def add(a: Scalar, b: Scalar) -> Scalar:
-    for one, x in ((a, b), (b, a)) if _thorough.get() else ():
-        if one == 1 and (found := _complement(negate(x))) is not None:
-            return found
-        if one == -1 and (found := _complement(x)) is not None:
-            return negate(found)
+    """a + b, with 1 + x and −1 + x taken as complements where that is more accurate."""
+    if not _thorough.get():
+        return scalars.add(a, b)
+    for constant, x in ((a, b), (b, a)):
+        if constant == 1:
+            complement = _complement(negate(x))
+            if complement is not None:
+                return complement
+        if constant == -1:
+            complement = _complement(x)
+            if complement is not None:
+                return negate(complement)
     return scalars.add(a, b)
 
 
 def subtract(a: Scalar, b: Scalar) -> Scalar:
-    if a == 1 and _thorough.get() and (found := _complement(b)) is not None:
-        return found
-    if b == 1 and _thorough.get() and (found := _complement(a)) is not None:
-        return negate(found)
+    """a − b, with 1 − x and x − 1 taken as complements where that is more accurate."""
+    if a == 1 and _thorough.get():
+        complement = _complement(b)
+        if complement is not None:
+            return complement
+    if b == 1 and _thorough.get():
+        complement = _complement(a)
+        if complement is not None:
+            return negate(complement)
     return scalars.subtract(a, b)
 
 
@@ -80,8 +92,9 @@ def divide(a: Scalar, b: Scalar) -> Scalar:
 
 
 def log(x: Scalar) -> Scalar:
-    if (found := _log_of_positive(x)) is not None:
-        return found
+    direct = _log_of_positive(x)
+    if direct is not None:
+        return direct
     match _parts(x):
         case op.EXPM1, y if _thorough.get():
             return scalars.add(y, apply(op.LOG1MEXP, negate(y)))
@@ -101,17 +114,19 @@ def log(x: Scalar) -> Scalar:
         case op.MULTIPLY | op.DIVIDE as operation, a, b if _thorough.get():
             first, second = _log_of_positive(a), _log_of_positive(b)
             if first is not None and second is not None:
-                return (scalars.add if operation == op.MULTIPLY else scalars.subtract)(
-                    first, second
-                )
+                if operation == op.MULTIPLY:
+                    return scalars.add(first, second)
+                return scalars.subtract(first, second)
     return apply(op.LOG, x)
 
 
 def log1p(x: Scalar) -> Scalar:
-    if isinstance(x, Node) and (exponent := _exponent(x)) is not None:
+    exponent = _exponent(x) if isinstance(x, Node) else None
+    if exponent is not None:
         return apply(op.SOFTPLUS, exponent)
-    if (found := _complement(negate(x))) is not None:
-        return log(found)
+    complement = _complement(negate(x))
+    if complement is not None:
+        return log(complement)
     return apply(op.LOG1P, x)
 
 
@@ -153,7 +168,8 @@ def _exponent(x: Scalar) -> Scalar | None:
     # A running total is too deep for recursion.
     pending = _unread([x])
     while pending:
-        if unread := _unread(pending[-1].arguments):
+        unread = _unread(pending[-1].arguments)
+        if unread:
             pending += unread
             continue
         node = pending.pop()
