@@ -274,3 +274,9 @@ def test_a_harvest_under_an_unknown_word_is_never_dropped_from_counts(header):
     table = frame(**{"Population": COUNTS, header: CATCH})
     likeliest = question_of(bh.read_counts, table).choices[0]
     assert bh.read_counts(table, **likeliest.options).columns["harvest"].tolist() == CATCH
+
+
+def test_the_birds_caught_are_not_taken_for_the_tonnes_of_fish_beside_them():
+    columns = {"Green weight (t)": CATCH, "Seabirds caught": np.arange(3, 13), "Hooks": DAYS}
+    choices = question_of(bh.read_catch, frame(**columns)).choices
+    assert {"columns": {"catch": "Green weight (t)"}} in [choice.options for choice in choices]

@@ -151,7 +151,11 @@ def years_across(header: Row) -> list[int]:
 def _year_position(header: Row, below: list[Row], year_header: str | None) -> int | None:
     ranks = [(_year_tier(cell, year_header), n) for n, cell in enumerate(header.cells)]
     if headed := [(rank, n) for rank, n in ranks if rank is not None]:
-        return min(headed)[1]
+        rank, position = min(headed)
+        # "Survey dates" may hold days alone, beside a column of winters.
+        if rank == 0 or any(parse_year(row.cell(position)) for row in below[:_SEARCHED_ROWS]):
+            return position
+        return next((n for n in (0, 1) if _holds_years(header, below, n)), position)
     first = next((n for n in range(len(header.cells)) if below and below[0].cell(n)), 0)
     dated = sum(parse_year(row.cell(first)) is not None for row in below)
     if header.cell(first) in ("", "X") and 2 * dated > len(below):

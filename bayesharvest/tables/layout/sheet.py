@@ -231,8 +231,8 @@ class Sheet(Figures):
         ranks = [(names.tier(name, column.header), column) for column in free]
         best = min((rank for rank, _ in ranks if rank is not None), default=None)
         ranked_best = [column for rank, column in ranks if rank == best and best is not None]
-        if name == "year" and not ranked_best:
-            return [column for column in free if column.header == self.year_header]
+        if name == "year" and self.year_header and names.tier(name, self.year_header) is None:
+            return [column for column in free if column.header == self.year_header] or ranked_best
         if loosely and best != 0:
             mentioning = [c for c in free if names.mentions(name, c.header) and c.is_numeric()]
             return mentioning or ranked_best

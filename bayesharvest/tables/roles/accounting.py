@@ -72,7 +72,7 @@ def harmless(column: Column) -> str | None:
     is_code = bool(words.terms) and words.terms[-1].text in ("id", "code")
     if is_code or not column.is_numeric():
         meanings |= _UNLESS_A_KILL | _UNLESS_QUALIFIED
-    elif not words.has("kill", "discarded", "loss"):
+    elif not (words.has("kill", "discarded", "loss") or _is_kill_in_other_words(words)):
         antler_points = words.has("digits") and "point" in words.words("measurement")
         if not antler_points:
             meanings |= _UNLESS_A_KILL
@@ -88,6 +88,12 @@ def harmless(column: Column) -> str | None:
     elif words.has("released") and not words.has("loss"):
         meanings["released"] = _UNLESS_A_KILL["released"]
     return next((what for kind, what in meanings.items() if words.has(kind)), None)
+
+
+def _is_kill_in_other_words(words: Heading) -> bool:
+    """Whether a heading is like "Birds checked", or "Green weight (t)", which no one animal has."""
+    tonnes = words.has("weight") and words.amount("kilograms") == 1000
+    return tonnes or (words.has("registered") and words.has("species", "number"))
 
 
 def describes_something_else(column: Column) -> bool:

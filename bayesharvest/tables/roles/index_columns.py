@@ -82,6 +82,11 @@ def last_resort_index(sheet: Sheet) -> dict[str, Index]:
         if not column.is_numeric() or error_kind(column) or _is_of_young(column):
             continue
         alive = words.has("biomass", "abundance", "seen") or words.has("method", "survey")
+        alive |= (
+            words.has("estimate", "number")
+            and words.has("ratio")
+            and not words.has("sexes", "classes")
+        )
         success = bool(
             {"success", "succes", "density", "densite", "densidad"} & set(words.words("ratio"))
         )

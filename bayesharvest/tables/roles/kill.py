@@ -28,6 +28,8 @@ _DIVISIONS = ("gear", "sector", "residency", "in_year")
 _NARROWING = ("gear", "sector", "residency", "sexes", "classes", "other", "loss", "subset")
 # Parts of a kill that differ in size by more than this are probably not in one unit.
 _OUT_OF_SCALE = 100
+# A weight of more kilograms than this for each animal is that of another catch.
+_HEAVIEST = 5000
 
 
 def is_kill(column: Column) -> bool:
@@ -41,7 +43,7 @@ def is_kill(column: Column) -> bool:
         return False
     # "Total visitors" and "Buck rubs" are no kills, but a weight of anything is one.
     understood = not words.unknown() or words.has("kilograms")
-    return words.has("total", "registered", *names.PARTS) and understood
+    return words.has("total", "registered", "weight", *names.PARTS) and understood
 
 
 def find_kill(
@@ -214,8 +216,11 @@ def _without_weights(sheet: Sheet, known: list[Column]) -> list[Column]:
     """Set aside "Harvest weight" beside "Harvest", which is the same kill in another unit."""
     weights = [c for c in known if c.words.has("weight") and not c.words.has(*names.PARTS)]
     if any(c.words.has("kill") and not c.words.has("weight", "kilograms") for c in known):
+        most = max(np.nansum(sheet.glance(c)) * c.words.factor for c in known if c not in weights)
         for column in weights:
-            sheet.claim(column, ASIDE, "the weight of the kill")
+            kilograms = np.nansum(sheet.glance(column)) * (column.words.amount("kilograms") or 1)
+            if kilograms <= _HEAVIEST * most:
+                sheet.claim(column, ASIDE, "the weight of the kill")
     wholes = [c for c in known if c not in sheet.claimed and _is_whole_kill(c)]
     weighed = [column for column in wholes if column.words.has("kilograms")]
     counted = [c for c in wholes if c.words.has("number") and c not in weighed]
