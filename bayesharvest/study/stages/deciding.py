@@ -18,8 +18,8 @@ from bayesharvest.policy.operating.models import read_weights
 from bayesharvest.policy.procedure.procedure import content_of
 from bayesharvest.policy.procedure.references import parse_before_fit, with_references
 from bayesharvest.study.entry import Entry, StudyFileError, parameters_of
-from bayesharvest.study.stages.checking import Comparing
-from bayesharvest.study.stages.fitting import Fitting
+from bayesharvest.study.stages.checking import ComparisonStage
+from bayesharvest.study.stages.fitting import FitStage
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
 from bayesharvest.tables import Table, YearTable
@@ -165,9 +165,9 @@ def read_deciding(
 
 def _read_source(
     entry: Entry, stages: Mapping[str, Stage], coefficients: Mapping[str, Mapping[str, Any]]
-) -> tuple[dict[str, Fitting], str | None, Mapping[str, Any] | None]:
+) -> tuple[dict[str, FitStage], str | None, Mapping[str, Any] | None]:
     """What ``from`` names: the fits, any comparison that weighs them, or fixed coefficients."""
-    fits = {name: stage for name, stage in stages.items() if isinstance(stage, Fitting)}
+    fits = {name: stage for name, stage in stages.items() if isinstance(stage, FitStage)}
     sources = entry.texts("from")
     if not sources:
         raise entry.error("from must name a model.")
@@ -176,7 +176,9 @@ def _read_source(
             entry.choose("from", source, fits, "under [models]")
         return {source: fits[source] for source in sources}, None, None
     (source,) = sources
-    usable = [name for name, stage in stages.items() if isinstance(stage, Fitting | Comparing)]
+    usable = [
+        name for name, stage in stages.items() if isinstance(stage, FitStage | ComparisonStage)
+    ]
     what = "a model, a comparison or a set of coefficients"
     entry.choose("from", source, [*usable, *coefficients], what)
     if source in coefficients:
