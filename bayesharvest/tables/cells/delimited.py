@@ -7,11 +7,12 @@ import re
 from itertools import islice
 
 from bayesharvest.errors import InputError
+from bayesharvest.messages import note
 from bayesharvest.tables.cells.grid import Grid, Row, tidy
 from bayesharvest.tables.cells.limits import MAX_COLUMNS, MAX_ROWS, require_shape, require_within
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -35,7 +36,9 @@ def read_text(source: str, content: bytes, encoding: str | None) -> Grid:
         raise InputError(f"{source}: holds a document, not a table. Save it as CSV or .xlsx.")
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
     require_within(source, text.count("\n"), MAX_ROWS, "rows")
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
+    # Excel lets a first line such as sep=; name the delimiter.
+    declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
+    if declared:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
         delimiter = _delimiter(text[:100_000])
@@ -49,7 +52,8 @@ def read_text(source: str, content: bytes, encoding: str | None) -> Grid:
 
 
 def _decode(source: str, content: bytes, encoding: str | None, notes: list[str]) -> str:
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    """The file's text. If its encoding had to be guessed, that is added to ``notes``."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_utf16(content[:2000])
     try:
         return content.decode(chosen or "utf-8")
@@ -65,21 +69,24 @@ def _decode(source: str, content: bytes, encoding: str | None, notes: list[str])
     # Digits are the same in every code page, so a wrong choice can only garble names.
     sample = content[:100_000]
     if re.search(rb"\xc3[\x80-\xbf]", sample) and not re.search(rb"[\x80-\xff]{5}", sample):
-        notes.append("The file is UTF-8 but for some bytes, which were read as Windows-1252.")
+        text = "The file is UTF-8 but for some bytes, which were read as Windows-1252."
+        notes.append(note("encoding-mixed", text))
         return re.sub(
             "[\udc80-\udcff]",
             lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
             content.decode("utf-8", "surrogateescape"),
         )
     page = max(_CODE_PAGES, key=lambda name: _plausibility(sample.decode(name, "replace")))
-    notes.append(
+    text = (
         f"The file is not UTF-8, and was read as {_CODE_PAGES[page]}. "
         f"If names look wrong, give {_ENCODING_OPTION}."
     )
+    notes.append(note("encoding-guessed", text))
     return content.decode(page, "replace")
 
 
 def _unmarked_utf16(sample: bytes) -> str | None:
+    """UTF-16 without its mark shows as a zero in nearly every second byte."""
     for name, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
         if high_bytes.count(0) > 0.8 * len(high_bytes) > 0:
             return name
@@ -101,8 +108,11 @@ def _delimiter(sample: str) -> str:
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;,|"}
     best = max(scores, key=scores.__getitem__)
-    numbers, rows = score(" ")
-    return " " if numbers > rows > 2 * scores[best][1] else best
+    _, rows_split_by_best = scores[best]
+    numbers, rows_split_by_spaces = score(" ")
+    if numbers > rows_split_by_spaces > 2 * rows_split_by_best:
+        return " "
+    return best
 
 
 class _Tidied(dict[str, str]):
@@ -121,7 +131,7 @@ def _split(source: str, text: str, delimiter: str) -> list[Row]:
         for cells in reader:
             if reader.line_num > line or (cells and cells[-1].endswith("\n")):
                 _refuse_swallowed_rows(source, line, cells, delimiter, width)
-            if len(cells) > width or not len(rows) % 100:
+            if len(cells) > width or len(rows) % 100 == 0:
                 width = max(width, len(cells))
                 require_shape(source, len(rows), width)
             row = Row(line, [tidied[cell] for cell in cells])

@@ -35,10 +35,9 @@ def read_grids(source: Source, sheet: str | int | None, encoding: str | None) ->
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A table must be a path or a DataFrame, not {type(source).__name__}.")
     name = os.fspath(source)
-    if (marked := re.fullmatch(r"(?i)(.+\.(?:xls[xm]?|ods))#(.+)", name)) and not Path(
-        name
-    ).exists():
-        name, sheet = marked[1], marked[2]
+    with_sheet = re.fullmatch(r"(?i)(.+\.(?:xls[xm]?|ods))#(.+)", name)
+    if with_sheet and not Path(name).exists():
+        name, sheet = with_sheet[1], with_sheet[2]
     content = _read_bytes(name)
     for start, cause in _REFUSED.items():
         if content.startswith(start):

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
+from bayesharvest.messages import Message, as_table_note, note
 from bayesharvest.tables.cells.grid import listing, quote
 from bayesharvest.tables.headings import names
 from bayesharvest.tables.headings.words import heading
@@ -52,59 +53,94 @@ def read_named(
     sheet = open_sheet(source, options, every_unit=keeps_units)
     plain = [name for name in (*text, *numbers) if not name.endswith("_se")]
     if "survival" in plain:
-        _turn_mortality(sheet)
+        _remap_mortality(sheet)
         plain.append("mortality")
-    found = {name: column for name in plain if (column := sheet.find(name))}
-    if "age" in found and (found["age"].words.amount("per_year") or 1) != 1:
+    columns = _find_columns(sheet, plain)
+    values = {name: _values(sheet, name, column, name in text) for name, column in columns.items()}
+    rates = [name for name in columns if _error_name(name) in numbers]
+    for name in rates:
+        error = _error_of_rate(sheet, name, columns[name], values[name], len(rates) == 1)
+        if error is not None:
+            columns[_error_name(name)], values[_error_name(name)] = error
+    for name in numbers:
+        if name.endswith("_se") and name not in columns:
+            error_column = sheet.find(name)
+            if error_column:
+                columns[name] = error_column
+                values[name] = sheet.numbers(error_column, shares=True)
+    _account(sheet, [name for name in plain if name not in columns and name not in text])
+    records = to_records(sheet, columns, values, np.arange(len(sheet.columns[0].cells)))
+    for name in values:
+        if name not in text:
+            require(records, name, ~(values[name] < 0), "cannot be negative")
+    # These tables have cells that are rightly blank, and their readers refuse the others.
+    records = replace(records, notes=without_notes_of_gaps(records.notes))
+    if "mortality" in columns:
+        return _survival_from_mortality(records)
+    return records
+
+
+def without_notes_of_gaps(notes: Sequence[str]) -> tuple[str, ...]:
+    """The notes, less those that list missing values."""
+    return tuple(text for text in notes if as_table_note(text).code != "missing-values")
+
+
+def _find_columns(sheet: Sheet, wanted: Sequence[str]) -> dict[str, Column]:
+    """Claim those of the wanted columns that are there."""
+    columns = {}
+    for name in wanted:
+        match = sheet.find(name)
+        if match:
+            columns[name] = match
+    if "age" in columns and (columns["age"].words.amount("per_year") or 1) != 1:
         raise sheet.question(
-            found["age"], "is not in years. Give ages in years, with yearly rates."
+            columns["age"], "is not in years. Give ages in years, with yearly rates."
         )
-    if not found:
+    if not columns:
         raise InputError(
-            f"{sheet.source}: has none of the columns {listing(plain)}. "
+            f"{sheet.source}: has none of the columns {listing(wanted)}. "
             f"Its columns are {sheet.headings()}."
         )
-    if "mortality" in found and found.keys() & {"survival", "survived", "survivorship"}:
-        sheet.claim(found.pop("mortality"), ASIDE, "survival is given too")
-    values = {name: _values(sheet, name, column, name in text) for name, column in found.items()}
-    rates = [name for name in found if f"{name.replace('mortality', 'survival')}_se" in numbers]
-    for name in rates:
-        error = f"{name.replace('mortality', 'survival')}_se"
-        # A bare "SE" belongs to the rate on its left.
-        later = sheet.columns[sheet.columns.index((found[name].parts or [found[name]])[-1]) + 1 :]
-        alone = len(rates) == 1 or bool(later and error_kind(later[0]) and not owner(later[0]))
-        beside = [] if len(rates) == 1 else list(takewhile(error_kind, later))
-        if errors := find_errors(sheet, name, found[name], alone=alone, near=beside):
-            found[error] = next(iter(errors.values()))
-            # The error of a share is in points, where that of an amount would be relative.
-            points = name in _SHARES and "cv" in errors and not found[error].words.has("cv")
-            values[error] = (
-                sheet.shares(found[error], error)
-                if points
-                else standard_errors(sheet, errors, found[name], values[name])
-            )
-    for name in numbers:
-        if name not in found and name.endswith("_se") and (column := sheet.find(name)):
-            found[name], values[name] = column, sheet.numbers(column, shares=True)
-    _account(sheet, [name for name in plain if name not in found and name not in text])
-    records = to_records(sheet, found, values, np.arange(len(sheet.columns[0].cells)))
-    for name in values.keys() - set(text):
-        require(records, name, ~(values[name] < 0), "cannot be negative")
-    # These tables have cells that are rightly blank, and their readers refuse the others.
-    notes = [note for note in records.notes if "is missing, not zero" not in note]
-    if "mortality" in found:
-        cause = "must be a share between 0 and 1. Write 45% as 0.45 or 45%"
-        require(records, "mortality", ~(values["mortality"] > 1), cause)
-        records.columns["survival"] = (1 - records.columns.pop("mortality")).round(12)
-        records.headers["survival"] = records.headers.pop("mortality")
-        notes.append(
-            f"Survival is 1 − {quote(found['mortality'].header)}, a yearly share that dies."
-        )
-    return replace(records, notes=tuple(notes))
+    if "mortality" in columns and columns.keys() & {"survival", "survived", "survivorship"}:
+        sheet.claim(columns.pop("mortality"), ASIDE, "survival is given too")
+    return columns
 
 
-def _turn_mortality(sheet: Sheet) -> None:
-    """A column that is headed as mortality is that, even where the user calls it survival."""
+def _error_name(rate: str) -> str:
+    """The name of a rate's standard error. That of mortality is also that of survival."""
+    return "survival_se" if rate == "mortality" else f"{rate}_se"
+
+
+def _error_of_rate(
+    sheet: Sheet, name: str, rate: Column, estimates: Array, is_only_rate: bool
+) -> tuple[Column, Array] | None:
+    """The column that gives a rate's uncertainty, if any, and the standard errors from it."""
+    last_part = rate.parts[-1] if rate.parts else rate
+    to_the_right = sheet.columns[sheet.columns.index(last_part) + 1 :]
+    # Among several rates, a bare "SE" belongs to the one on its left.
+    adjoining = [] if is_only_rate else list(takewhile(error_kind, to_the_right))
+    takes_bare_errors = is_only_rate or bool(adjoining and not owner(adjoining[0]))
+    errors = find_errors(sheet, name, rate, alone=takes_bare_errors, near=adjoining)
+    if not errors:
+        return None
+    first = next(iter(errors.values()))
+    # "SE (%)" of a share is in percentage points, where that of an amount would be relative.
+    if name in _SHARES and "cv" in errors and not first.words.has("cv"):
+        return first, sheet.shares(first, _error_name(name))
+    return first, standard_errors(sheet, errors, rate, estimates)
+
+
+def _survival_from_mortality(records: Records) -> Records:
+    cause = "must be a share between 0 and 1. Write 45% as 0.45 or 45%"
+    require(records, "mortality", ~(records.columns["mortality"] > 1), cause)
+    records.columns["survival"] = (1 - records.columns.pop("mortality")).round(12)
+    header = records.headers["survival"] = records.headers.pop("mortality")
+    text = f"Survival is 1 − {quote(header)}, a yearly share that dies."
+    return with_notes(records, note("survival-from-mortality", text))
+
+
+def _remap_mortality(sheet: Sheet) -> None:
+    """Read a column headed as mortality as mortality, even where the user calls it survival."""
     words = heading(sheet.mapping.get("survival", ""))
     if words.has("mortality") and not words.has("survival"):
         sheet.mapping["mortality"] = sheet.mapping.pop("survival")
@@ -123,11 +159,15 @@ def _values(sheet: Sheet, name: str, column: Column, is_text: bool) -> Array:
 def _account(sheet: Sheet, absent: list[str]) -> None:
     """Ask about a column that speaks of a rate which the table would otherwise lack."""
     account_for_labels(sheet)
-    has = {use.role for use in sheet.claimed.values()}
-    given = {"fecundity"} if has & {"pregnancy", "pregnant"} else set()
-    if has & {"survival", "mortality", "survived", "survivorship"}:
-        given |= {"survival", "mortality"}
-    for name in (name for name in absent if name in names.ROLES and name not in given):
+    roles = {use.role for use in sheet.claimed.values()}
+    implied = set()
+    if roles & {"pregnancy", "pregnant"}:
+        implied.add("fecundity")
+    if roles & {"survival", "mortality", "survived", "survivorship"}:
+        implied |= {"survival", "mortality"}
+    for name in absent:
+        if name not in names.ROLES or name in implied:
+            continue
         for column in sheet.rest():
             if column.words.has(name) and not error_kind(column):
                 sheet.take(column, name)
@@ -139,17 +179,24 @@ def need(records: Records, *choices: Sequence[str]) -> Sequence[str]:
         if all(name in records.columns for name in choice):
             return choice
     wanted = ", or ".join(" with ".join(choice) for choice in choices)
-    deaths = " A share that dies is --column mortality=HEADING." * ("survival" in wanted)
-    raise InputError(
-        f"{records.source}: needs a column for {wanted}. "
-        f"Say which it is with {mapping_hint(choices[0][0])}.{deaths}"
-    )
+    remedy = f"Say which it is with {mapping_hint(choices[0][0])}."
+    if any("survival" in choice for choice in choices):
+        remedy += " A share that dies is --column mortality=HEADING."
+    raise InputError(f"{records.source}: needs a column for {wanted}. {remedy}")
 
 
 def column(records: Records, name: str) -> Array:
     """A column of numbers, all NaN if the table lacks it."""
-    size = len(next(iter(records.columns.values())))
-    return records.columns.get(name, np.full(size, np.nan))
+    return records.columns.get(name, np.full(_size(records), np.nan))
+
+
+def _size(records: Records) -> int:
+    return len(next(iter(records.columns.values())))
+
+
+def with_notes(records: Records, *notes: Message) -> Records:
+    """The same records, with further notes."""
+    return replace(records, notes=(*records.notes, *notes))
 
 
 def completed(records: Records, columns: Mapping[str, Array]) -> dict[str, Any]:
@@ -158,7 +205,8 @@ def completed(records: Records, columns: Mapping[str, Array]) -> dict[str, Any]:
 
 
 def require_size(records: Records, least: int, most: int = _MOST_ROWS) -> None:
-    size = len(column(records, ""))
+    """Refuse a table with too few or too many rows."""
+    size = _size(records)
     if not least <= size <= most:
         raise InputError(
             f"{records.source}: has {size:,} usable rows, and needs {least} to {most:,}."
@@ -171,11 +219,12 @@ def complete_rows(records: Records, names: Sequence[str]) -> Records:
     if kept.all():
         return records
     rows = np.arange(1, len(kept) + 1) if records.rows is None else records.rows
-    note = f"Rows with no {' or '.join(names)} were left out: {listing(rows[~kept])}."
-    return replace(taken(records, kept), notes=(*records.notes, note))
+    text = f"Rows with no {' or '.join(names)} were left out: {listing(rows[~kept])}."
+    return with_notes(taken(records, kept), note("incomplete-rows", text))
 
 
 def taken(records: Records, index: Array) -> Records:
+    """The rows that ``index`` picks, in its order."""
     columns = {name: values[index] for name, values in records.columns.items()}
     rows = None if records.rows is None else records.rows[index]
     return replace(records, columns=columns, rows=rows)

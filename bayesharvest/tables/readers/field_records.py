@@ -20,6 +20,7 @@ from bayesharvest.tables.readers.checked_records import (
     need,
     read_named,
     require_size,
+    without_notes_of_gaps,
 )
 from bayesharvest.tables.readers.records import require
 from bayesharvest.tables.readers.yearly import read_yearly
@@ -91,15 +92,22 @@ def read_kills(source: Source, **options: Unpack[ReadOptions]) -> KillTable:
     records = read_named(source, names, (), options)
     prey, kills = need(records, *_KINDS)
     kind = _KINDS[prey, kills]
-    effort = [name for name in names[-2:] if name in records.columns and kind != "rates"]
+    effort = []
+    if kind != "rates":
+        effort = [name for name in ("predators", "duration") if name in records.columns]
     records = complete_rows(records, [prey, kills, *effort])
     require_size(records, 4)
     values = records.columns
-    for name in (prey, *effort, *[kills] * (kind == "rates")):
+    for name in (prey, *effort):
         require(records, name, values[name] > 0, "must be above 0")
-    for name in {"trials": (prey, kills), "counts": (kills,), "rates": ()}[kind]:
-        require(records, name, values[name] % 1 == 0, "must be a whole number of animals")
-    if kind == "trials":
+    whole = "must be a whole number of animals"
+    if kind == "rates":
+        require(records, kills, values[kills] > 0, "must be above 0")
+    elif kind == "counts":
+        require(records, kills, values[kills] % 1 == 0, whole)
+    else:
+        require(records, prey, values[prey] % 1 == 0, whole)
+        require(records, kills, values[kills] % 1 == 0, whole)
         require(records, kills, values[kills] <= values[prey], "cannot be more than were offered")
     if not values[kills].any() or np.ptp(values[prey]) == 0:
         raise InputError(f"{records.source}: needs some kills, and more than one level of prey.")
@@ -122,7 +130,7 @@ def read_presence(source: Source, **options: Unpack[ReadOptions]) -> PresenceTab
     surveyed = ~np.isnan(present).all(axis=0)
     if surveyed.sum() < 2:
         raise InputError(f"{table.source}: needs surveys in at least 2 years.")
-    notes = tuple(note for note in table.notes if "is missing, not zero" not in note)
+    notes = without_notes_of_gaps(table.notes)
     return PresenceTable(years[surveyed], present[:, surveyed], source=table.source, notes=notes)
 
 
@@ -130,11 +138,12 @@ def _presence(cell: str) -> float:
     """1 or 0, as a word or as a number under either decimal mark. NaN for anything else."""
     numbers = {parse_number(cell, decimal) for decimal in ".,"} - {None}
     if numbers in ({0.0}, {1.0}):
-        return float(numbers == {1.0})
+        return 1.0 if numbers == {1.0} else 0.0
     return _PRESENCE.get(cell.lower(), np.nan)
 
 
 def _long(source: Source, options: ReadOptions) -> tuple[Table, Array, Array]:
+    """The table, its years and presence by patch and year, from a row for each survey."""
     records = read_named(source, ("year",), ("patch", "present"), options)
     need(records, ["patch", "year", "present"])
     cells = records.columns["present"].tolist()
@@ -153,9 +162,12 @@ def _long(source: Source, options: ReadOptions) -> tuple[Table, Array, Array]:
 
 
 def _wide(source: Source, options: ReadOptions) -> tuple[Table, Array, Array]:
+    """The table, its years and presence by patch and year, from a grid."""
     table = read_yearly(source, **options)
     for patch, values in table.columns.items():
-        for year in table.years[(values != 0) & (values != 1) & ~np.isnan(values)]:
+        invalid = (values != 0) & (values != 1) & ~np.isnan(values)
+        if invalid.any():
+            year = table.years[invalid][0]
             raise InputError(
                 f"{table.source}, patch '{patch}', year {year}: must be 1 or 0, or blank if not "
                 "surveyed."

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
+from bayesharvest.messages import note
 from bayesharvest.tables.cells.grid import listing, quote
 from bayesharvest.tables.headings import names
 from bayesharvest.tables.layout.columns import Column
@@ -42,10 +43,12 @@ def read_records(
     sheet = open_sheet(source, options, every_unit=keeps_units)
     columns = {name: sheet.need(name) for name in required}
     for name in [*wanted, *(sheet.mapping if everything else ())]:
-        if name not in columns and (column := sheet.find(name)):
+        column = None if name in columns else sheet.find(name)
+        if column:
             columns[name] = column
     if everything:
-        columns |= {c.header: sheet.claim(sheet.headed(c.header), c.header) for c in sheet.rest()}
+        for header in [column.header for column in sheet.rest()]:
+            columns[header] = sheet.claim(sheet.headed(header), header)
     if not columns:
         raise InputError(
             f"{sheet.source}: has none of the columns {listing(wanted)}. "
@@ -70,11 +73,12 @@ def to_records(
     for name, column in columns.items():
         if name in values and values[name].dtype.kind == "f" and np.isnan(values[name]).any():
             rows = np.array(column.rows)[np.isnan(values[name])]
-            sheet.note(f"{quote(column.header)} is missing, not zero, in row {listing(rows)}.")
+            text = f"{quote(column.header)} is missing, not zero, in row {listing(rows)}."
+            sheet.note(note("missing-values", text))
     first = next(iter(columns.values()))
     return Records(
         {name: series[order] for name, series in values.items()},
-        # A table that was turned has no one row for a record.
+        # Where the years run along the top, a record's values lie in several rows of the file.
         rows=None if first.under else np.array(first.rows)[order],
         headers={name: column.header for name, column in columns.items()},
         source=sheet.source,
@@ -84,17 +88,22 @@ def to_records(
 
 def require(records: Records, column: str, ok: Array, cause: str) -> None:
     """Refuse the first record where ``ok`` is false, naming its file, row, column and value."""
-    for position in np.flatnonzero(~np.asarray(ok, dtype=bool)):
-        place = (
-            f"record {position + 1}" if records.rows is None else f"row {records.rows[position]}"
-        )
-        found = ""
-        if column in records.columns:
-            value = records.columns[column][position]
-            shown = quote(value) if isinstance(value, str) else f"{value:g}"
-            found = " The cell is blank." if shown in ("''", "nan") else f" It is {shown}."
-        header = quote(records.headers.get(column, column))
-        raise InputError(f"{records.source}, {place}, column {header}: {cause.rstrip('.')}.{found}")
+    failing = np.flatnonzero(~np.asarray(ok, dtype=bool))
+    if failing.size == 0:
+        return
+    position = failing[0]
+    place = f"record {position + 1}" if records.rows is None else f"row {records.rows[position]}"
+    header = quote(records.headers.get(column, column))
+    sentences = [f"{records.source}, {place}, column {header}: {cause.rstrip('.')}."]
+    if column in records.columns:
+        sentences.append(_what_it_holds(records.columns[column][position]))
+    raise InputError(" ".join(sentences))
+
+
+def _what_it_holds(value: str | float) -> str:
+    if isinstance(value, str):
+        return f"It is {quote(value)}." if value else "The cell is blank."
+    return "The cell is blank." if np.isnan(value) else f"It is {value:g}."
 
 
 def spelt_alike(cells: Sequence[str]) -> Array:

@@ -1,13 +1,14 @@
 """Tables of vital rates, of survival against harvest, and of patches."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Unpack
 
 import numpy as np
 
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
+from bayesharvest.messages import note
 from bayesharvest.tables.cells.grid import listing
 from bayesharvest.tables.headings.words import heading, key
 from bayesharvest.tables.layout.pipeline import open_sheet
@@ -21,6 +22,7 @@ from bayesharvest.tables.readers.checked_records import (
     need,
     read_named,
     require_size,
+    with_notes,
 )
 from bayesharvest.tables.readers.records import require
 from bayesharvest.tables.readers.stages import in_order
@@ -66,6 +68,7 @@ class PatchTable(CheckedRecords):
 
 
 def _labels(records: Records, name: str) -> Array:
+    """A column of names, which must all be given and differ."""
     labels = records.columns[name]
     require(records, name, labels != "", "every row needs a name")
     first = np.isin(np.arange(len(labels)), np.unique(labels, return_index=True)[1])
@@ -75,29 +78,37 @@ def _labels(records: Records, name: str) -> Array:
 
 def _counted(records: Records, name: str) -> Array:
     """The rate that the counts give, and NaN where there are none."""
-    of, outcome = COUNTS[name]
-    sample, found = column(records, of), column(records, outcome)
-    require(records, of, ~np.isnan(sample) | np.isnan(found), f"is needed with {outcome}")
-    require(records, outcome, ~np.isnan(found) | ~(sample > 0), f"is needed with {of}")
-    for header, counts in ((of, sample), (outcome, found)):
+    sample_name, outcome_name = COUNTS[name]
+    sample, outcome = column(records, sample_name), column(records, outcome_name)
+    has_sample = ~np.isnan(sample) | np.isnan(outcome)
+    require(records, sample_name, has_sample, f"is needed with {outcome_name}")
+    has_outcome = ~np.isnan(outcome) | ~(sample > 0)
+    require(records, outcome_name, has_outcome, f"is needed with {sample_name}")
+    for header, counts in ((sample_name, sample), (outcome_name, outcome)):
         require(records, header, ~(counts % 1 > 0), "must be a whole number of animals")
     if name in SHARES:
-        require(records, outcome, ~(found > sample), f"cannot be more than {of}")
+        require(records, outcome_name, ~(outcome > sample), f"cannot be more than {sample_name}")
     else:
-        require(records, outcome, ~(found < sample), "must be all the young, at least 1 a litter")
-    return found / np.where(sample > 0, sample, np.nan)
+        cause = "must be all the young, at least 1 a litter"
+        require(records, outcome_name, ~(outcome < sample), cause)
+    return outcome / np.where(sample > 0, sample, np.nan)
 
 
 def _rate(records: Records, name: str, needed: Array | bool = True) -> dict[str, Array]:
     """A rate with its error and counts. It is 0 where it is blank and not ``needed``."""
-    rate, error, counts = column(records, name), np.nan_to_num(column(records, f"{name}_se")), {}
+    rate = column(records, name)
+    error = np.nan_to_num(column(records, f"{name}_se"))
+    counts = {}
     if name in SHARES:
         require(records, name, ~(rate > 1), "must be between 0 and 1. Write 45% as 0.45 or 45%")
     if name in COUNTS:
         counted = _counted(records, name)
-        agree = ~(np.abs(rate - counted) > (0.0051 if name in SHARES else 0.051))
+        # A share may have been rounded to two decimals, and a litter size to one.
+        rounding = 0.0051 if name in SHARES else 0.051
+        agree = ~(np.abs(rate - counted) > rounding)
         require(records, name, agree, "does not agree with the counts. Give one or the other")
-        if (known := ~np.isnan(counted)).any():
+        known = ~np.isnan(counted)
+        if known.any():
             counts = {
                 header: np.where(known, records.columns[header], np.nan) for header in COUNTS[name]
             }
@@ -127,7 +138,9 @@ def life_table_survival(survivorship: Sequence[float] | Array) -> Array:
 
 
 def _survival(records: Records, labels: Array) -> dict[str, Array]:
-    if need(records, ["survival"], COUNTS["survival"], ["survivorship"])[0] != "survivorship":
+    """Each class's survival, as given or counted, or else from survivorship."""
+    given = need(records, ["survival"], COUNTS["survival"], ["survivorship"])
+    if "survivorship" not in given:
         return _rate(records, "survival")
     alive = records.columns["survivorship"]
     falling = alive <= np.append(np.inf, alive[:-1])
@@ -141,6 +154,7 @@ def _survival(records: Records, labels: Array) -> dict[str, Array]:
 
 
 def _breeding(records: Records, older: Array) -> dict[str, Array]:
+    """Fecundity, or pregnancy with litter size. ``older`` marks the classes that need them."""
     parts = [
         (*pregnancy, *litter)
         for pregnancy in (["pregnancy"], COUNTS["pregnancy"])
@@ -202,13 +216,14 @@ def read_vital_rates(source: Source, **options: Unpack[ReadOptions]) -> VitalRat
 
 
 def _noting_no_litters(records: Records, columns: dict[str, Array]) -> Records:
+    """Add a note of the classes that were examined for pregnancy but have no litter size."""
     if "examined" not in columns:
         return records
     barren = (columns["examined"] > 0) & (columns["litter_size"] == 0)
     if not barren.any():
         return records
-    note = f"No litter size is given for {listing(columns['stage'][barren])}, so they never breed."
-    return replace(records, notes=(*records.notes, note))
+    text = f"No litter size is given for {listing(columns['stage'][barren])}, so they never breed."
+    return with_notes(records, note("no-litter-size", text))
 
 
 def read_survival(source: Source, **options: Unpack[ReadOptions]) -> SurvivalTable:
@@ -262,17 +277,15 @@ def table_kind(source: Source, **options: Unpack[ReadOptions]) -> str:
     """Which of this module's tables ``source`` holds, or else that it is a projection matrix."""
     sheet = open_sheet(source, options)
     headers = {key(text) for text in (*sheet.mapping, *(c.header for c in sheet.columns))}
-    if any(heading(h).has("harvest_rate") for h in headers) and not headers & {
-        "stage",
-        "age",
-        "age class",
-    }:
+    has_classes = bool(headers & {"stage", "age", "age class"})
+    if not has_classes and any(heading(header).has("harvest_rate") for header in headers):
         return "survival against harvest"
     if headers & {"lambda", "λ"}:
         return "patches"
     rates = ("survi", "fecundity", "pregnan", "litter", "marked", "lx", "mx")
     # A matrix repeats its stages along the top, whatever they are called.
-    square = {key(cell) for cell in sheet.columns[0].cells} & headers
-    named = any(h.startswith(rates) or heading(h).has("rate") for h in headers)
-    vital = named and not square
-    return "vital rates" if vital else "a projection matrix"
+    if headers & {key(cell) for cell in sheet.columns[0].cells}:
+        return "a projection matrix"
+    if any(header.startswith(rates) or heading(header).has("rate") for header in headers):
+        return "vital rates"
+    return "a projection matrix"
