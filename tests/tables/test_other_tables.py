@@ -118,7 +118,6 @@ ROWS_LEAD = "young,adult\nyoung,0,0.5\nadult,2,0.9\n"
         f"To (column) from (row),{ROWS_LEAD}",
         f"Origin/Destination,{ROWS_LEAD}",
         f"Stage at t / t+1,{ROWS_LEAD}",
-        f"Current stage,{ROWS_LEAD}",
         f"De / À,{ROWS_LEAD}",
         f"von / nach,{ROWS_LEAD}",
         f"Från/Till,{ROWS_LEAD}",
@@ -134,9 +133,14 @@ def test_a_matrix_whose_rows_lead_to_its_columns_is_transposed(file, text):
     assert has_code(matrix.notes, "matrix-transposed")
 
 
+def test_a_transposed_matrix_may_have_its_columns_in_another_order(file):
+    matrix = read_matrix(file(b"From / To,adult,young\nyoung,0.5,0\nadult,0.9,2\n"))
+    assert (matrix.stages, matrix.values.tolist()) == (("adult", "young"), [[0.9, 0.5], [2, 0]])
+
+
 @pytest.mark.parametrize(
     "corner",
-    ["To / From", "to", "From (column) to (row)", "Stage at t+1", "Classe de taille", "Fate"],
+    ["To / From", "to", "From (column) to (row)", "Stage at t+1", "Classe de taille", "Stage (t)"],
 )
 def test_a_corner_may_confirm_that_columns_lead_to_rows(file, corner):
     matrix = read_matrix(file(f"{corner},{COLUMNS_LEAD}".encode()))
@@ -149,11 +153,11 @@ def test_a_corner_may_confirm_that_columns_lead_to_rows(file, corner):
     [
         f"From / To,{COLUMNS_LEAD}",
         f"To / From,{ROWS_LEAD}",
-        f"Current stage,{COLUMNS_LEAD}",
+        f"Current stage,{ROWS_LEAD}",
         "From / To,a,b,c\na,0,0.2,0.7\nb,0.6,0,0\nc,0,0.8,0.9\n",
     ],
 )
-def test_a_corner_that_the_entries_contradict_is_asked_about(file, text):
+def test_a_corner_that_leaves_doubt_is_asked_about(file, text):
     with pytest.raises(InputError, match="which way the matrix runs"):
         read_matrix(file(text.encode()))
 

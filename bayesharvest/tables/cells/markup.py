@@ -11,7 +11,7 @@ import re
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 from xml.etree import ElementTree
 
@@ -24,11 +24,12 @@ Place = tuple[int, int]
 
 _LAST_ROW = 1_048_576
 _ROW_OR_CELL = re.compile(
-    rb"<(?:\w+:)?(?:row\b([^>]*)>|c\b([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.S
+    rb"<(?:\w++:)?(?:row\b([^>]*+)>|c\b([^>]*+)(?:(?<=/)>|>(.*?)</(?:\w++:)?c>))", re.S
 )
 _REFERENCE = re.compile(rb"""\br=["']([A-Z]*)(\d+)""")
 _VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)\b[^>/]*>([^<]+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f\b([^>]*)>([^<]*)")
+_FORMULA_OR_ERROR = re.compile(rb"[f#]")
 _ARRAY_RANGE = re.compile(rb"""\bref=["']([A-Z]+)(\d+):([A-Z]+)(\d+)""")
 _TYPE = re.compile(rb"""\bt=["'](\w+)""")
 _STYLE = re.compile(rb"""\bs=["'](\d+)""")
@@ -41,6 +42,7 @@ _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _ODS_ELEMENT = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)((?:\s[^>]*)?)/?>")
 _ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d+)""")
 _ODS_ATTRIBUTE = re.compile(rb"""([\w:-]+)=(["'])(.*?)\2""", re.S)
+_ODS_FILLED = re.compile(rb"value|formula")
 _ODS_MARKED = re.compile(rb"formula|percentage|spanned|error")
 _ODS_COMMENT = re.compile(rb"<office:annotation\b.*</office:annotation>", re.S)
 # Such as #DIV/0!, #¡VALOR! or Err:502, in the language of the program that saved the file.
@@ -105,13 +107,14 @@ class ExcelMarkup:
                 column += 1
             if not content:
                 continue
-            height, width = max(height, row), max(width, column)
+            if row > height or column > width:
+                height, width = max(height, row), max(width, column)
             if self.percent_styles:
                 style = _STYLE.search(attributes)
                 if style and int(style[1]) in self.percent_styles:
                     sheet.percentages[row - 1].append(column - 1)
             # Most cells hold neither a formula nor an error, and this test is quick.
-            if b"f" in content or b"#" in content:
+            if _FORMULA_OR_ERROR.search(content):
                 self._mark_unreadable(source, sheet, (row - 1, column - 1), attributes, content)
         _require_compact(source, height, width)
         return sheet
@@ -180,8 +183,7 @@ def scan_open_document(source: str, xml: bytes) -> dict[str, SheetMarkup]:
     top = bottom = right = height = width = earlier_span = marked = 0
     for element in _ODS_ELEMENT.finditer(xml):
         tag, attributes = element.groups()
-        repeated = _ODS_REPEATS.search(attributes) if b"repeated" in attributes else None
-        repeats = int(repeated[1]) if repeated else 1
+        repeats, is_filled, is_marked = _ods_traits(attributes)
         if tag == b"table":
             earlier_span += height * width
             bottom = height = width = 0
@@ -191,16 +193,23 @@ def scan_open_document(source: str, xml: bytes) -> dict[str, SheetMarkup]:
             top, bottom, right = bottom, bottom + repeats, 0
             continue
         left, right = right, right + repeats
-        is_filled = b"value" in attributes or b"formula" in attributes
         if is_filled and (bottom > height or right > width):
             height, width = bottom, max(width, right)
             _require_compact(source, height, width, earlier_span)
-        if is_filled and _ODS_MARKED.search(attributes):
+        if is_filled and is_marked:
             marked += (bottom - top) * repeats
             require_within(source, marked, MAX_CELLS, "cells")
             places = list(product(range(top, bottom), range(left, right)))
             _mark_open_cells(sheet, places, _attributes(attributes), _shown_text(xml, element))
     return sheets
+
+
+@lru_cache(maxsize=4096)
+def _ods_traits(attributes: bytes) -> tuple[int, bool, bool]:
+    """How often an element repeats, whether it holds anything, and whether it may be special."""
+    repeated = _ODS_REPEATS.search(attributes)
+    repeats = int(repeated[1]) if repeated else 1
+    return repeats, bool(_ODS_FILLED.search(attributes)), bool(_ODS_MARKED.search(attributes))
 
 
 def _mark_open_cells(

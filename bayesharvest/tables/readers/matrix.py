@@ -98,11 +98,13 @@ def _rows_lead_to_columns(
     leaves, enters = _FROM.search(corner), _TO.search(corner)
     if leaves is None:
         return False
-    by_entries = _looks_transposed(values)
+    # Births have a side of the diagonal only where the stages run in one order, young to old.
+    in_one_order = list(map(stage_key, labels.cells)) == list(map(stage_key, headers))
+    by_entries = _looks_transposed(values) if in_one_order else None
     if enters is None:
         # A lone word such as "Current stage" may as well speak of the columns.
-        if by_entries:
-            return True
+        if by_entries is False:
+            return False
     else:
         # A corner names the rows first, unless it says otherwise: "From (column) to (row)".
         by_corner = leaves.start() < enters.start()
@@ -113,7 +115,7 @@ def _rows_lead_to_columns(
             return by_corner
     raise sheet.question(
         labels,
-        "cannot tell which way the matrix runs, as its entries do not bear this heading out. Head "
+        "cannot tell which way the matrix runs, from this heading and the entries. Head "
         "this column 'from' if a row is the stage that animals leave, or 'to' if it is the stage "
         "that they enter.",
     )
