@@ -9,8 +9,6 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
 
-from bayesharvest.old_phrases import old_grade
-
 Severity = Literal["note", "warning", "stop"]
 
 
@@ -113,8 +111,7 @@ def as_message(text: str) -> Message:
     """``text`` itself if it is a message. Plain text, as a user's own model gives, is a warning."""
     if isinstance(text, Message):
         return text
-    code, severity, gravity = old_grade(text)
-    return Message(code, severity, text, Gravity[gravity])
+    return warning("uncoded", text)
 
 
 def as_table_note(text: str) -> Message:

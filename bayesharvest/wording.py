@@ -41,7 +41,15 @@ def probability(share: float) -> str:
 
 
 def interval(estimate: float, lower: float, upper: float, *, share: bool = False) -> str:
-    """An estimate with its limits, rounded to the second digit of the interval's width."""
+    """An estimate with its limits in brackets."""
+    middle, limits = estimate_and_limits(estimate, lower, upper, share=share)
+    return f"{middle} ({limits})" if limits else middle
+
+
+def estimate_and_limits(
+    estimate: float, lower: float, upper: float, *, share: bool = False
+) -> tuple[str, str | None]:
+    """An estimate, and its limits if it has any, to the second digit of the interval's width."""
     estimate, lower, upper = float(estimate), float(lower), float(upper)
     width = upper - lower
 
@@ -54,10 +62,10 @@ def interval(estimate: float, lower: float, upper: float, *, share: bool = False
         return number(value, min(max(digits, 2), 5))
 
     if estimate == math.inf:
-        return "no finite value" + (f" (at least {show(lower)})" if math.isfinite(lower) else "")
+        return "no finite value", f"at least {show(lower)}" if math.isfinite(lower) else None
     if width == 0 or (math.isnan(lower) and math.isnan(upper)):
-        return percent(estimate) if share else number(estimate, 4)
-    return f"{show(estimate)} ({show(lower)} to {show(upper)})"
+        return percent(estimate) if share else number(estimate, 4), None
+    return show(estimate), f"{show(lower)} to {show(upper)}"
 
 
 def unambiguous(titles: Mapping[str, str]) -> dict[str, str]:

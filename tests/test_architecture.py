@@ -65,6 +65,21 @@ def test_no_import_is_circular_even_if_late_or_for_types():
     assert set(TopologicalSorter(needs).static_order()) >= set(modules)
 
 
+def test_no_folder_outside_the_families_holds_more_than_25_modules():
+    sizes = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    crowded = {folder.name for folder, size in sizes.items() if size > 25}
+    assert crowded <= set(bh._FAMILIES)
+
+
+def test_only_loaders_read_the_wording_of_a_message():
+    readers = {
+        path.stem
+        for path in PACKAGE.rglob("*.py")
+        if any(name.startswith("bayesharvest.old_wording") for name in imported(path))
+    }
+    assert readers == {"upgrading", "plans", "assessment"}  # fits, plans, and studies' summaries
+
+
 def test_only_inference_knows_the_engine():
     users = {
         path.relative_to(PACKAGE).parts[0]

@@ -28,7 +28,7 @@ from bayesharvest.policy.operating.conditions import (
 )
 from bayesharvest.policy.operating.models import read_weights
 from bayesharvest.policy.procedure.references import parse_before_fit
-from bayesharvest.policy.rules.standard import RULES
+from bayesharvest.policy.rules.base import RULES
 
 POLICY_HELP = (
     "such as proportion:0.36, quota:350, escapement:500, threshold:500,share=0.5 or the grid "

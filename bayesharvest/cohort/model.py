@@ -187,6 +187,9 @@ class CohortModel(Assumptions):
     def caveats(self, fit: Fit) -> list[Message]:
         return caveats.caveats(fit)
 
+    def _offered_to_rules(self, reads_data: bool) -> set[str]:
+        return {"young_share", "catchability"}
+
     def projection(self, fit: Fit) -> Dynamics:
         from bayesharvest.cohort.dynamics import project
 

@@ -85,6 +85,12 @@ class GrowthModel(GrowthAssumptions):
     def caveats(self, fit: Fit) -> list[Message]:
         return caveats.of_posterior(self, fit)
 
+    def _offered_to_rules(self, reads_data: bool) -> set[str]:
+        if reads_data and isinstance(self.table, ReconstructedStock):
+            # Its futures continue the data of the reconstruction that it rests on.
+            return {"young_share", "catchability"}
+        return set()
+
     def projection(self, fit: Fit) -> Dynamics:
         return fitted_dynamics(self, fit)
 

@@ -128,6 +128,20 @@ class Model(ABC):
         """
         return {}
 
+    def _offered_to_rules(self, reads_data: bool) -> set[str]:
+        """What a rule may read beside the population, given whether it ``reads_data``."""
+        return set()
+
+    @property
+    def _has_capacity(self) -> bool:
+        """Whether the projected population has a carrying capacity."""
+        return getattr(self, "regulated", getattr(self, "density_dependent", True))
+
+    def _require_projectable(self) -> None:
+        """Refuse, before any fit, a model whose population could not be stepped forward."""
+        if type(self).projection is Model.projection:
+            raise InputError(f"{self.title} does not describe change in time, so it has no future.")
+
     def projection(self, fit: Fit) -> Dynamics:
         """What the policy simulator steps forward.
 

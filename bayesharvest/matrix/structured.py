@@ -366,6 +366,13 @@ class StructuredModel(Model):
             )
         return warnings
 
+    def _offered_to_rules(self, reads_data: bool) -> set[str]:
+        return {"young_share"}
+
+    def _require_projectable(self) -> None:
+        if getattr(self, "abundance", None) is None:
+            raise InputError(f"{self.title} needs an abundance to start from, under [models].")
+
     def projection(self, fit: Fit) -> Dynamics:
         year = self.year(self.rate_draws(fit))
         vulnerability = self.relative_vulnerability()

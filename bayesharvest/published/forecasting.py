@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayesharvest.policy import GrowthForecast, escapement_moments, value_of_forecast
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.published.policies import PREY_MEAN, marten_dynamics
-from bayesharvest.published.row import Row
 from bayesharvest.wording import number
 
 SOURCE = "Haydon & Fryxell 2004"
@@ -19,31 +19,33 @@ def marten_forecast(total_variance: float) -> GrowthForecast:
     return replace(steady, error_variance=total_variance)
 
 
-def rows() -> list[Row]:
+def rows() -> list[PublishedFigure]:
     return [*_delta_method(), *_perfect_forecast(), _persistence(), *_figure_6a()]
 
 
-def _delta_method() -> list[Row]:
+def _delta_method() -> list[PublishedFigure]:
     blind = marten_forecast(_DENSITY_ONLY)
     before, after = (escapement_moments(m, 500) for m in (blind, blind.leaving(_WITH_PREY)))
     theta, mean = before["theta"].item(), before["mean_yield"].item()
     gain = after["mean_yield"].item() - mean
     return [
-        Row.within("θ at an escapement of 500", SOURCE, -573, theta, absolute=1),
-        Row.within("Mean yield at an escapement of 500", SOURCE, 365, mean, absolute=1),
-        Row.within("Gain in yield from forecasting with prey", SOURCE, 6, gain, absolute=0.5),
+        PublishedFigure.within("θ at an escapement of 500", SOURCE, -573, theta, absolute=1),
+        PublishedFigure.within("Mean yield at an escapement of 500", SOURCE, 365, mean, absolute=1),
+        PublishedFigure.within(
+            "Gain in yield from forecasting with prey", SOURCE, 6, gain, absolute=0.5
+        ),
     ]
 
 
-def _perfect_forecast() -> list[Row]:
+def _perfect_forecast() -> list[PublishedFigure]:
     value = value_of_forecast(marten_forecast(_TOTAL), [200, 400, 1400])
     _, low, high = value.gain(relative=True).estimate
     (low_blind, low_perfect), _, (high_blind, high_perfect) = value.estimate("yield_cv").estimate
     name = "Share of yield gained by a perfect forecast, at an escapement of"
     return [
-        Row.within(f"{name} 400", SOURCE, 0.02, low, absolute=0.01),
-        Row.within(f"{name} 1,400", SOURCE, 0.40, high, absolute=0.04),
-        Row.claim(
+        PublishedFigure.within(f"{name} 400", SOURCE, 0.02, low, absolute=0.01),
+        PublishedFigure.within(f"{name} 1,400", SOURCE, 0.40, high, absolute=0.04),
+        PublishedFigure.claim(
             "Harvest CV is larger near carrying capacity",
             SOURCE,
             "yes",
@@ -51,7 +53,7 @@ def _perfect_forecast() -> list[Row]:
             high_perfect > low_perfect,
             "with a perfect forecast",
         ),
-        Row.claim(
+        PublishedFigure.claim(
             "A better forecast lowers harvest CV at a low escapement, and raises it at a high one",
             SOURCE,
             "yes",
@@ -62,13 +64,13 @@ def _perfect_forecast() -> list[Row]:
     ]
 
 
-def _persistence() -> Row:
+def _persistence() -> PublishedFigure:
     value = value_of_forecast(marten_forecast(_TOTAL), 200, [0.01, 0.0175, _TOTAL], years=4 * 10**6)
     simulated, normal = (
         value.estimate("persistence", approximate=approximate).estimate[0, ::-1]
         for approximate in (False, True)
     )
-    return Row.claim(
+    return PublishedFigure.claim(
         "Persistence falls steeply with unexplained variance, and the normal approximation "
         "overstates it",
         SOURCE,
@@ -80,19 +82,23 @@ def _persistence() -> Row:
     )
 
 
-def _figure_6a() -> list[Row]:
+def _figure_6a() -> list[PublishedFigure]:
     value = value_of_forecast(
         marten_forecast(_DENSITY_ONLY), 200, [_DENSITY_ONLY, _WITH_PREY], negative_harvests=True
     )
     simulated = {name: values[0, :, 0] for name, values in value.simulated.items()}
     figures = (("without prey", 115.5, 0.032), ("with prey", 94.9, 0.009))
     mean = simulated["mean_yield"][0]
-    results = [Row.within("Fig. 6A read as harvest: mean", SOURCE, 208, mean, relative=0.02)]
+    results = [
+        PublishedFigure.within("Fig. 6A read as harvest: mean", SOURCE, 208, mean, relative=0.02)
+    ]
     for at, (model, sd, chance) in enumerate(figures):
         name = f"Fig. 6A read as harvest, {model}"
         results += [
-            Row.within(f"{name}: SD", SOURCE, sd, simulated["yield_sd"][at], relative=0.02),
-            Row.within(
+            PublishedFigure.within(
+                f"{name}: SD", SOURCE, sd, simulated["yield_sd"][at], relative=0.02
+            ),
+            PublishedFigure.within(
                 f"{name}: P(< 1)", SOURCE, chance, simulated["closed_years"][at], absolute=0.002
             ),
         ]
@@ -100,7 +106,7 @@ def _figure_6a() -> list[Row]:
     shown = [
         f"{risk:.1g}" if risk else f"under {1 / value.longest_persistence:.1g}" for risk in risks
     ]
-    as_labelled = Row(
+    as_labelled = PublishedFigure(
         "Fig. 6A as labelled, the population: SD; P(extinct), without / with prey",
         SOURCE,
         "115.5 / 94.9; 0.032 / < 0.009",

@@ -7,7 +7,7 @@ import numpy as np
 from bayesharvest.growth import ricker_dynamics
 from bayesharvest.inference import Dynamics
 from bayesharvest.policy import Environment, Outlook, simulate
-from bayesharvest.published.row import Row
+from bayesharvest.published.figure import PublishedFigure
 from bayesharvest.tables import YearTable
 
 SOURCE = "Fryxell et al. 2001"
@@ -32,7 +32,7 @@ def marten_dynamics(prey: Any = (PREY_MEAN,), variance: float = 0.011) -> Dynami
     )
 
 
-def rows(covariates: YearTable | None = None) -> list[Row]:
+def rows(covariates: YearTable | None = None) -> list[PublishedFigure]:
     """With prey drawn from its published mean and variance, and replayed if a series is given."""
     drawn = Environment(normal={"prey": (PREY_MEAN, PREY_VARIANCE**0.5)})
     with_drawn_prey = _rows(_outlook(marten_dynamics(), drawn), _CLAIMS)
@@ -40,7 +40,7 @@ def rows(covariates: YearTable | None = None) -> list[Row]:
     if covariates is None:
         note = "give the deer mouse series with --covariates"
         waiting = [
-            Row(name, SOURCE, row.published, None, "needs input", note)
+            PublishedFigure(name, SOURCE, row.published, None, "needs input", note)
             for name, row in zip(names, with_drawn_prey, strict=True)
         ]
         return with_drawn_prey + waiting
@@ -64,7 +64,7 @@ def _outlook(dynamics: Dynamics, environment: Environment) -> Outlook:
     )
 
 
-def _rows(outlook: Outlook, names: tuple[str, ...]) -> list[Row]:
+def _rows(outlook: Outlook, names: tuple[str, ...]) -> list[PublishedFigure]:
     yields, risks = outlook.mean_yield, outlook.risk()
     rates = np.array([policy.settings.get("rate", np.nan) for policy in outlook.policies])
     best = int(np.argmax(np.where(np.isnan(rates), -1.0, yields.estimate)))
@@ -75,8 +75,8 @@ def _rows(outlook: Outlook, names: tuple[str, ...]) -> list[Row]:
     riskier = all(risks[at] > risks[rival] for at, rival in zip(quotas, rivals, strict=True))
     words = risks.text()
     return [
-        Row.within(names[0], SOURCE, 0.36, rates[best], absolute=0.015),
-        Row.claim(
+        PublishedFigure.within(names[0], SOURCE, 0.36, rates[best], absolute=0.015),
+        PublishedFigure.claim(
             names[1],
             SOURCE,
             "negligible",
@@ -84,7 +84,7 @@ def _rows(outlook: Outlook, names: tuple[str, ...]) -> list[Row]:
             risks.upper[worst] < 0.01,
             "under 1% up to a proportion of 0.52; extinction is an escapement below 1 in 46 years",
         ),
-        Row.claim(
+        PublishedFigure.claim(
             names[2],
             SOURCE,
             "yes",

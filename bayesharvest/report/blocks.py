@@ -35,9 +35,9 @@ class Brief:
     text: Sequence[str] = ()
     figure: Figure | None = None
     #: What could change the answer, as far as was measured, the largest effect first.
-    doubts: Sequence[str] = ()
+    caveats: Sequence[str] = ()
     #: What the sliders choose among, as JSON values.
-    dial: Mapping[str, Any] | None = None
+    sliders: Mapping[str, Any] | None = None
     #: A table that the reader can sort.
     table: Listing | None = None
 

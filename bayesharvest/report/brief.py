@@ -20,7 +20,7 @@ from bayesharvest.policy.rules.base import main_setting
 from bayesharvest.report.blocks import Brief, Figure
 from bayesharvest.report.sliders import SliderSettings, slider_settings
 from bayesharvest.report.style import BLUE, GREEN, GREY, VERMILION, band, prepare
-from bayesharvest.wording import interval, number, percent, probability
+from bayesharvest.wording import estimate_and_limits, interval, number, percent, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,8 +68,8 @@ def brief_of(advice: Advice, stresses: list[Stress]) -> Brief:
         facts=[_decision(advice), _risk(advice), _stock(advice, lead)],
         text=[" ".join(sentences)],
         figure=Figure(f"{caption}.", partial(_draw, course, advice.converged)),
-        doubts=_sensitivities(advice, stresses),
-        dial=_sliders(advice, slider_settings(advice._result), course),
+        caveats=_sensitivities(advice, stresses),
+        sliders=_sliders(advice, slider_settings(advice._result), course),
     )
 
 
@@ -128,8 +128,8 @@ def _yield_alone(outlook: Outlook, objective: str, row: int) -> str:
 
 def _stock(advice: Advice, lead: OperatingModel) -> tuple[str, str, str]:
     present = Estimate.from_draws(lead.present)
-    median, _, limits = str(present).partition(" (")
-    details = [f"95%: {limits.rstrip(')')}."] if limits else []
+    median, limits = estimate_and_limits(*present.stacked())
+    details = [f"95%: {limits}."] if limits else []
     status = _status(advice, lead)
     if status:
         details.append(status)

@@ -4,30 +4,30 @@ const all = (selector, within = document) => [...within.querySelectorAll(selecto
 
 const sliders = document.getElementById("sliders");
 if (sliders) {
-  const dial = JSON.parse(sliders.dataset.dial);
+  const controls = JSON.parse(sliders.dataset.settings);
   const [setting, limit] = all("input", sliders);
   const say = (id, text) => { document.getElementById(id).textContent = text; };
   const show = (row, lead, same = "Advised: the plan above") => {
-    const chosen = dial.settings[row];
-    const differs = chosen && row !== dial.advised;
+    const chosen = controls.settings[row];
+    const differs = chosen && row !== controls.advised;
     all("#trial polygon")[0].setAttribute("points", differs ? chosen.band : "");
     all("#trial polyline")[0].setAttribute("points", differs ? chosen.line : "");
     if (chosen) setting.value = row;
-    say("setting-shown", dial.settings[setting.value].value);
-    say("limit-shown", dial.limits[limit.value][0]);
-    setting.setAttribute("aria-valuetext", dial.settings[setting.value].value);
-    limit.setAttribute("aria-valuetext", dial.limits[limit.value][0]);
+    say("setting-shown", controls.settings[setting.value].value);
+    say("limit-shown", controls.limits[limit.value][0]);
+    setting.setAttribute("aria-valuetext", controls.settings[setting.value].value);
+    limit.setAttribute("aria-valuetext", controls.limits[limit.value][0]);
     say("outcome", chosen
-      ? `${differs ? `${lead}: ${chosen.rule}` : same}. Risk: ${chosen.risk}. ${dial.gain}: ${chosen.gain}.`
+      ? `${differs ? `${lead}: ${chosen.rule}` : same}. Risk: ${chosen.risk}. ${controls.gain}: ${chosen.gain}.`
       : "None of these settings meets that limit with a harvest.");
   };
   setting.addEventListener("input", () => show(Number(setting.value), "In purple"));
   limit.addEventListener("input", () => show(
-    dial.limits[limit.value][1],
+    controls.limits[limit.value][1],
     "The best of these at that limit, in purple",
     "The plan above is the best of these at that limit"));
   sliders.hidden = false;
-  show(dial.advised);
+  show(controls.advised);
 }
 
 const amount = text => {

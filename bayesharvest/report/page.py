@@ -28,7 +28,7 @@ from bayesharvest.report.style import SIZE
 from bayesharvest.wording import number, unambiguous
 
 _MARK = b'<meta name="generator" content="bayesharvest">'
-_MOST_DOUBTS = 3
+_MOST_CAVEATS = 3
 # Text stays text, and element names repeat from run to run.
 _SVG: Any = {"svg.fonttype": "none", "svg.hashsalt": "bayesharvest", "text.usetex": False}
 
@@ -120,8 +120,8 @@ def _brief(opening: Sequence[Section], messages: Graded) -> Brief:
         brief = Brief("The answer", text=text, figure=figure)
     # The gravest warning leads, and then the two largest effects that were measured.
     grave = messages.grave
-    doubts = [*grave[:1], *brief.doubts[:2], *grave[1:], *brief.doubts[2:]]
-    return replace(brief, doubts=list(dict.fromkeys(doubts))[:_MOST_DOUBTS])
+    caveats = [*grave[:1], *brief.caveats[:2], *grave[1:], *brief.caveats[2:]]
+    return replace(brief, caveats=list(dict.fromkeys(caveats))[:_MOST_CAVEATS])
 
 
 def _without_caveats(section: Section, said: Iterable[Message]) -> Section:

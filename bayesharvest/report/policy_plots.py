@@ -9,7 +9,7 @@ from bayesharvest.inference import Estimate
 from bayesharvest.maths import Array
 from bayesharvest.policy import Advice, ForecastValue, Outlook, Policy
 from bayesharvest.policy.advice.grids import lines
-from bayesharvest.policy.rules.standard import main_setting
+from bayesharvest.policy.rules.base import main_setting
 from bayesharvest.report.style import GREY, band, colour, literal, prepare
 
 if TYPE_CHECKING:

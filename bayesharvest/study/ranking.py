@@ -1,6 +1,5 @@
 """One table and one page that rank many units by risk."""
 
-import re
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from bayesharvest.inference.parallel import Failure
 from bayesharvest.messages import Message, stop, warning
 from bayesharvest.policy import parse_policies
+from bayesharvest.policy.procedure.references import uses_references
 from bayesharvest.report.blocks import Brief, Figure, Listing, Section
 from bayesharvest.study import stage_messages
 from bayesharvest.wording import interval, number, percent
@@ -188,7 +188,7 @@ def _simulated_risk(outlook: Mapping[str, Any]) -> UnitSummary:
     requested = outlook["requested"][0]
     if requested == "quota:last":
         rule = "a quota of each unit's last harvest"
-    elif re.search("last|msy", requested):
+    elif uses_references(requested):
         rule = f"{requested}, with each unit's own figures"
     else:
         rule = parse_policies(requested)[0].called

@@ -146,6 +146,9 @@ class DynamicSurplus(SurplusAssumptions):
             return replace(self, initial_depletion=Prior.gamma(4, 5.5))
         return self
 
+    def _offered_to_rules(self, reads_data: bool) -> set[str]:
+        return {"catchability"}
+
     def projection(self, fit: Fit) -> Dynamics:
         return dynamics.project(fit)
 

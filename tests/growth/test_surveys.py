@@ -63,7 +63,7 @@ def test_exact_counts_after_the_season_are_those_before_it():
     after = bh.Ricker(counts(sizes - taken, taken), survey_timing="after").fit("point")
     assert after["r"].stacked() == pytest.approx(before["r"].stacked())
     dynamics = after.dynamics()
-    assert dynamics.monitoring.gauges[0].later(dynamics.parameters, np.array([100.0]), 30) == 70
+    assert dynamics.monitoring.surveys[0].later(dynamics.parameters, np.array([100.0]), 30) == 70
 
 
 def test_a_share_counted_after_the_season_gives_the_herd_and_its_growth():
@@ -74,7 +74,7 @@ def test_a_share_counted_after_the_season_gives_the_herd_and_its_growth():
     assert fit["lambda"].lower < 1.25 < fit["lambda"].upper < 1.35
     np.testing.assert_allclose(fit["abundance"].estimate, sizes, rtol=0.15)
     np.testing.assert_allclose(
-        np.exp(fit.dynamics().monitoring.gauges[0].level), fit.draws("detection")
+        np.exp(fit.dynamics().monitoring.surveys[0].level), fit.draws("detection")
     )
 
 

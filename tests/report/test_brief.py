@@ -129,7 +129,7 @@ MOVE = """[
 @pytest.mark.slow
 def test_the_sliders_work_and_the_brief_fits_one_screen(page, chromium, evaluate):
     assert "Advised: " in chromium("--dump-dom", page.as_uri()).stdout
-    sliders = json.loads(unescape(re.search('data-dial="(.*?)"', brief_text(page))[1]))
+    sliders = json.loads(unescape(re.search('data-settings="(.*?)"', brief_text(page))[1]))
     beyond, hardest, loosest = evaluate(page, MOVE, "1280,950")
     assert beyond <= 0
     assert sliders["settings"][-1]["risk"] in hardest

@@ -121,7 +121,7 @@ def test_an_index_within_the_year_recovers_a_stock_without_noise():
     assert (float(timed["r"]), float(timed["K"])) == pytest.approx((0.5, 2000), rel=1e-3)
     assert abs(float(untimed["r"]) / 0.5 - 1) > 0.03
     dynamics = timed.dynamics()
-    seen = dynamics.monitoring.gauges[0].later(dynamics.parameters, np.array([1000.0]), 100.0)
+    seen = dynamics.monitoring.surveys[0].later(dynamics.parameters, np.array([1000.0]), 100.0)
     assert seen == pytest.approx(1000 + 0.8 * (250 - 100), rel=1e-3)
 
 

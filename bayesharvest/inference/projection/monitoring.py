@@ -103,7 +103,7 @@ class Monitoring:
     reading: Mapping[str, Any] = field(default_factory=dict)
     #: The surveys that the auxiliary table dates in the year after their season.
     late: tuple[str, ...] = ()
-    gauges: tuple[SurveyModel, ...] = ()
+    surveys: tuple[SurveyModel, ...] = ()
     ageing: Ageing | None = None
     #: ``ages(dynamics, state, kill, harvest, rng)``: a single future's aged sample, in full.
     ages: Callable[..., Mapping[str, Array]] | None = None
@@ -125,7 +125,7 @@ class Monitoring:
         scheduled = [_scheduled(survey, record) for survey in surveys]
         return cls(
             record=record,
-            gauges=tuple(survey for survey in scheduled if survey is not None),
+            surveys=tuple(survey for survey in scheduled if survey is not None),
             volatility=float(np.hypot(np.median(np.sqrt(np.mean(steps**2, axis=1))), rate)),
             usual=float(np.median(past)),
             peak=float(past.max()),
@@ -136,12 +136,12 @@ class Monitoring:
     def in_hand(self) -> bool:
         """Whether a season's survey is known before its quota is set."""
         columns = self.record.columns if self.record else {}
-        early = [survey.name for survey in self.gauges if not survey.after]
+        early = [survey.name for survey in self.surveys if not survey.after]
         return any(np.isfinite(columns[name][-1]) for name in early if name in columns)
 
     def take(self, index: Array | slice) -> "Monitoring":
-        surveys = tuple(survey.take(index) for survey in self.gauges)
-        return replace(self, gauges=surveys, ageing=self.ageing and self.ageing.take(index))
+        surveys = tuple(survey.take(index) for survey in self.surveys)
+        return replace(self, surveys=surveys, ageing=self.ageing and self.ageing.take(index))
 
 
 def usual_error(errors: Array, values: Array) -> float:

@@ -347,7 +347,7 @@ class _Agency(DataManager):
             return quota
         return self.procedure.quota()
 
-    def note(
+    def record_season(
         self,
         elapsed: int,
         state: Array,
@@ -369,7 +369,7 @@ class _Agency(DataManager):
     def _row(self, readings: Readings) -> dict[str, Any]:
         """One season's row of the agency's table."""
         row = {name: np.asarray(value).item() for name, value in readings.items()}
-        for survey in self.observation_model.monitoring.gauges:
+        for survey in self.observation_model.monitoring.surveys:
             row.setdefault(survey.name, np.nan)
             row[f"{survey.name}_error"] = survey.stated
         return row | {"year": self.procedure.year, "covariates": self.covariates}

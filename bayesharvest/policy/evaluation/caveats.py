@@ -11,9 +11,10 @@ from bayesharvest.policy.evaluation.experiment import Experiment
 from bayesharvest.policy.evaluation.managers import reads_data
 from bayesharvest.policy.evaluation.performance import Performance
 from bayesharvest.policy.operating.models import OperatingModel, called
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.policy.rules.classes import LAPSES
 from bayesharvest.policy.rules.custom import TableRule
-from bayesharvest.policy.rules.standard import Policy, SuccessFeedback, YoungFeedback
+from bayesharvest.policy.rules.feedback import SuccessFeedback, YoungFeedback
 from bayesharvest.wording import percent
 
 #: The share of replicates at the ceiling from which the user is told.

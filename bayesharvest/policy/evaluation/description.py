@@ -7,7 +7,7 @@ import numpy as np
 from bayesharvest.policy.evaluation.experiment import Experiment
 from bayesharvest.policy.evaluation.managers import reads_data
 from bayesharvest.policy.operating.models import called
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.wording import percent
 
 _STARTS = {

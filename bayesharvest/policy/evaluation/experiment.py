@@ -21,9 +21,10 @@ from bayesharvest.policy.operating.models import OperatingModel, allocate
 from bayesharvest.policy.operating.observation import Survey
 from bayesharvest.policy.operating.population import scaled
 from bayesharvest.policy.procedure.estimator import Estimator
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.policy.rules.classes import FEWEST_MALES
 from bayesharvest.policy.rules.custom import CustomRule
-from bayesharvest.policy.rules.standard import Policy, stack, stacking_key
+from bayesharvest.policy.rules.stacking import stack, stacking_key
 
 # Replicates get their random numbers in blocks of this size, so changing it changes results.
 _BLOCK_SIZE = 1000

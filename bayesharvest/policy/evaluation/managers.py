@@ -13,8 +13,8 @@ from bayesharvest.policy.operating.observation import ObservationModel
 from bayesharvest.policy.operating.population import TruePopulation, scaled
 from bayesharvest.policy.procedure.procedure import SavedProcedureRule
 from bayesharvest.policy.procedure.state import ProcedureState, Readings
+from bayesharvest.policy.rules.base import Policy, Season
 from bayesharvest.policy.rules.custom import TableRule
-from bayesharvest.policy.rules.standard import Policy, Season
 
 
 def reads_data(policy: Policy, manager: Manager) -> bool:
@@ -47,7 +47,7 @@ class DataManager:
             self.late = {}
         return self.procedure.quota()
 
-    def note(
+    def record_season(
         self,
         elapsed: int,
         state: Array,
@@ -114,7 +114,7 @@ class PerfectInformationManager:
         self.last_season["last_quota"] = quota = self.policy.limited(season)
         return quota
 
-    def note(
+    def record_season(
         self,
         elapsed: int,
         state: Array,

@@ -16,7 +16,7 @@ from bayesharvest.policy.evaluation.outcomes import (
     with_error,
 )
 from bayesharvest.policy.evaluation.performance import Performance
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 
 
 def mean_of(

@@ -22,7 +22,7 @@ from bayesharvest.policy.evaluation.outcomes import (
 )
 from bayesharvest.policy.evaluation.performance import Performance
 from bayesharvest.policy.evaluation.thresholds import read_threshold
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 
 if TYPE_CHECKING:
     import pandas as pd

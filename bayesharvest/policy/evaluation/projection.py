@@ -21,7 +21,7 @@ from bayesharvest.policy.operating.population import TruePopulation
 from bayesharvest.policy.procedure.estimator import Estimator
 from bayesharvest.policy.procedure.procedure import SavedProcedureRule
 from bayesharvest.policy.procedure.state import ProcedureState
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 
 
 class ProjectedSeason(NamedTuple):
@@ -83,7 +83,7 @@ class Block:
                 ]
             yield ProjectedSeason(abundance, quota, harvest, abundance - kill, *ratios), state
 
-            manager.note(elapsed, state, left, kill, harvest, filled, deviates)
+            manager.record_season(elapsed, state, left, kill, harvest, filled, deviates)
             if left is not None:
                 # The kill has been removed already, class by class.
                 state, kill = left, np.zeros(())

@@ -11,7 +11,7 @@ from bayesharvest.policy.operating.conditions import Environment, Manager
 from bayesharvest.policy.operating.models import OperatingModel
 from bayesharvest.policy.operating.observation import series_of
 from bayesharvest.policy.procedure.procedure import SavedProcedureRule
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.tables.seasons import YOUNG
 
 

@@ -15,7 +15,7 @@ from bayesharvest.policy.operating.observation import Survey
 from bayesharvest.policy.procedure.calibration import estimator_for
 from bayesharvest.policy.procedure.parsing import Policies, parse_policies
 from bayesharvest.policy.procedure.references import with_references
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 
 STARTS = ("current", "capacity", "equilibrium")
 REPLICATES = 4000

@@ -53,7 +53,7 @@ class Survey:
                 "survey's name. Rename that column, and fit again."
             )
         if any(
-            fitted.name == name and (fitted.after or fitted.counts) for fitted in monitoring.gauges
+            fitted.name == name and (fitted.after or fitted.counts) for fitted in monitoring.surveys
         ):
             raise InputError(
                 "A planned survey is an unbiased one before the season, and cannot continue the "
@@ -64,14 +64,14 @@ class Survey:
         if record and name in record.columns and np.isfinite(record.columns[name][-1]):
             # The first season has been surveyed already.
             planned = replace(planned, due=self.every)
-        others = [fitted for fitted in monitoring.gauges if fitted.name != name]
-        return replace(dynamics, monitoring=replace(monitoring, gauges=(*others, planned)))
+        others = [fitted for fitted in monitoring.surveys if fitted.name != name]
+        return replace(dynamics, monitoring=replace(monitoring, surveys=(*others, planned)))
 
 
 def series_of(dynamics: Dynamics) -> set[str]:
     """The names of the series that a model's futures can record beside the harvest."""
     monitoring = dynamics.monitoring or Monitoring()
-    names = {survey.name for survey in monitoring.gauges}
+    names = {survey.name for survey in monitoring.surveys}
     # A matrix has its classes, and its harvest is taken to be classed without error.
     if monitoring.ageing or (dynamics.young_share and monitoring.record is None):
         names.add(YOUNG)
@@ -90,10 +90,12 @@ class ObservationModel:
     ) -> None:
         self.dynamics, self.monitoring = dynamics, dynamics.monitoring or Monitoring()
         self.wanted = series_of(dynamics) | {"effort"} if wanted is None else set(wanted)
-        self.rng, *streams = np.random.default_rng([*key, 1]).spawn(1 + len(self.monitoring.gauges))
+        self.rng, *streams = np.random.default_rng([*key, 1]).spawn(
+            1 + len(self.monitoring.surveys)
+        )
         self.surveys = [
             (survey, rng)
-            for survey, rng in zip(self.monitoring.gauges, streams, strict=True)
+            for survey, rng in zip(self.monitoring.surveys, streams, strict=True)
             if survey.name in self.wanted - {PER_EFFORT}
         ]
         self.escapement = self.monitoring.ageing.escapement if self.monitoring.ageing else np.nan

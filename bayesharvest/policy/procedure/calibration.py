@@ -29,9 +29,9 @@ def estimator_for(
     """
     lead = max(models, key=lambda model: model.weight)
     dynamics, monitoring = lead.dynamics, _monitoring(lead)
-    surveys = list(monitoring.gauges)
+    surveys = list(monitoring.surveys)
     for model in models:
-        names = {survey.name for survey in _monitoring(model).gauges}
+        names = {survey.name for survey in _monitoring(model).surveys}
         surveys = [survey for survey in surveys if survey.name in names]
     calibrations = [_calibration(survey) for survey in surveys if survey.per is None]
     series = [calibration.name for calibration in calibrations]
@@ -104,7 +104,7 @@ def _precision(log_sd: float) -> float:
 def _memory(monitoring: Monitoring, series: Sequence[str]) -> float:
     """One minus the steady Kalman gain, for a random walk that is seen through these series."""
     precision = sum(
-        _calibration(survey).weight for survey in monitoring.gauges if survey.name in series
+        _calibration(survey).weight for survey in monitoring.surveys if survey.name in series
     )
     signal_to_noise = monitoring.volatility**2 * precision
     gain = (np.sqrt(signal_to_noise**2 + 4 * signal_to_noise) - signal_to_noise) / 2

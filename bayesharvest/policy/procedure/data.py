@@ -8,7 +8,7 @@ import numpy as np
 from bayesharvest.errors import InputError
 from bayesharvest.messages import Message, as_table_note
 from bayesharvest.policy.procedure.estimator import Estimator, IndexCalibration
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.tables import (
     Table,
     YearTable,

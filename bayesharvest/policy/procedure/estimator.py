@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.maths import Value
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, RATIO, SURVEY
 from bayesharvest.wording import number

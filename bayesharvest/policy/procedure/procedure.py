@@ -24,8 +24,8 @@ from bayesharvest.policy.procedure.plan_format import (
     require_replaceable,
 )
 from bayesharvest.policy.procedure.state import ProcedureState
+from bayesharvest.policy.rules.base import RULES, Policy, Season, main_setting
 from bayesharvest.policy.rules.classes import Success, tags_for
-from bayesharvest.policy.rules.standard import RULES, Policy, Season, main_setting
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.wording import number
 

@@ -11,7 +11,7 @@ from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit
 from bayesharvest.policy.operating.models import Models
 from bayesharvest.policy.procedure.parsing import parse_policies
-from bayesharvest.policy.rules.standard import Policy
+from bayesharvest.policy.rules.base import Policy
 
 _REFERENCE = re.compile(r"(?<=[:=])\s*(\d*\.?\d+)?\*?(last|(?:[bf]_?)?msy)\b", re.IGNORECASE)
 _ESTIMATES = {"msy": "msy", "fmsy": "harvest_rate_msy", "bmsy": "biomass_msy"}

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesharvest.maths import Array, Value
 from bayesharvest.policy.procedure.estimator import RATIO_MEMORY, Estimator
-from bayesharvest.policy.rules.standard import Policy, Season
+from bayesharvest.policy.rules.base import Policy, Season
 from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, YOUNG
 

@@ -45,9 +45,6 @@ class ComparisonStage(Stage):
         return Product(comparison.to_json(), files, lambda: comparison_section(comparison, titles))
 
 
-Comparing = ComparisonStage  # The name by which deciding.py imports it.
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CheckStage(Stage):
     """Test the one fit in ``needs`` as a review panel would."""

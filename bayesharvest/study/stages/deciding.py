@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from bayesharvest.errors import InputError, require_choice
-from bayesharvest.growth import ReconstructedStock, ricker_dynamics
+from bayesharvest.growth import ricker_dynamics
 from bayesharvest.inference import Dynamics, Model
 from bayesharvest.messages import Gravity, warning
 from bayesharvest.policy import Environment, Manager, Policy, advise, simulate
@@ -23,12 +23,6 @@ from bayesharvest.study.stages.fitting import FitStage
 from bayesharvest.study.stages.stage import Product, Stage
 from bayesharvest.study.work import Work
 from bayesharvest.tables import Table, YearTable
-
-_OFFERS = {
-    "cohort": {"young_share", "catchability"},
-    "matrix": {"young_share"},
-    "surplus": {"catchability"},
-}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -239,15 +233,10 @@ def _require_suited(models: Sequence[Model], simulation: _Simulation) -> None:
         "capacity",
         "equilibrium",
     )
-    can_borrow = simulation.lends_capacity and any(_has_capacity(model) for model in models)
+    can_borrow = simulation.lends_capacity and any(model._has_capacity for model in models)
     for model in models:
-        if type(model).projection is Model.projection:
-            raise InputError(
-                f"{model.title} does not describe change in time, so it has no future."
-            )
-        if model.family == "matrix" and getattr(model, "abundance", None) is None:
-            raise InputError(f"{model.title} needs an abundance to start from, under [models].")
-        if needs_capacity and not (_has_capacity(model) or can_borrow):
+        model._require_projectable()
+        if needs_capacity and not (model._has_capacity or can_borrow):
             raise InputError(
                 f"{model.title} has no carrying capacity, so give below and start as numbers."
             )
@@ -258,7 +247,7 @@ def _require_needs_met(models: Sequence[Model], simulation: _Simulation) -> None
     needed_by = {need: policy.label for policy in simulation.policies for need in policy.needs}
     if simulation.manager.filled_per_young:
         needed_by["young_share"] = "filled_per_young"
-    offers = [_offers(model, simulation.manager) for model in models]
+    offers = [model._offered_to_rules(simulation.manager.reads_data) for model in models]
     # Fixed coefficients, which have no models, offer nothing.
     offered = set.intersection(*offers) if offers else set()
     if "young_share" in needed_by and "young_share" not in offered:
@@ -267,18 +256,6 @@ def _require_needs_met(models: Sequence[Model], simulation: _Simulation) -> None
     if "catchability" in needed_by and "catchability" not in offered:
         label = needed_by["catchability"]
         raise InputError(f"{label} needs a catchability: write {label},catchability=Q.")
-
-
-def _offers(model: Model, manager: Manager) -> set[str]:
-    """What a model's projection may give a rule, beside the population."""
-    if manager.reads_data and isinstance(getattr(model, "table", None), ReconstructedStock):
-        # Its futures continue the data of the reconstruction that it rests on.
-        return _OFFERS["cohort"]
-    return _OFFERS.get(model.family, set())
-
-
-def _has_capacity(model: Model) -> bool:
-    return getattr(model, "regulated", getattr(model, "density_dependent", True))
 
 
 def _fixed_dynamics(coefficients: Mapping[str, Any]) -> Dynamics:

@@ -58,9 +58,6 @@ class FitStage(Stage):
         return Product(fit.to_json(), files, fit=fit)
 
 
-Fitting = FitStage  # The name by which deciding.py imports it.
-
-
 def model_classes() -> Iterator[type[Model]]:
     """Every one of our models that a study can name."""
     for _, value in exported():

@@ -1,5 +1,0 @@
-"""The former name of ``PublishedFigure``."""
-
-from bayesharvest.published.figure import PublishedFigure
-
-Row = PublishedFigure
