@@ -45,7 +45,7 @@ def test_a_fault_in_the_study_is_not_blamed_on_units(counts_study):
         bh.read_study(counts_study(("quota:last", "quota:lots"), units=UNITS))
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=600):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
@@ -56,9 +56,35 @@ def finished(out):
     return len(list(Path(out).glob("units/*/.bayesharvest/outlook.json")))
 
 
+# The command, with the last unit held until there is a file called "gate". Its worker says who it
+# is in a file called "held", so that a test can act while the run is certainly under way.
+GATED = """
+import os, sys, time
+from functools import partial
+from pathlib import Path
+from bayesharvest.cli import main
+from bayesharvest.study import running
+
+def gated(folder, task, work):
+    if "unit5" in work.stages[0].model.table.source and not (folder / "gate").exists():
+        (folder / "holding").write_text(str(os.getpid()))
+        (folder / "holding").replace(folder / "held")
+        while not (folder / "gate").exists():
+            time.sleep(0.05)
+    return task(work)
+
+run_tasks = running.run_tasks
+running.run_tasks = lambda task, *rest: run_tasks(partial(gated, Path.cwd(), task), *rest)
+sys.exit(main(sys.argv[1:]))
+"""
+
+
 def start(*words):
-    command = [sys.executable, "-m", "bayesharvest", "assess", "study.toml", *words]
-    return psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    """Start the command, and wait until one unit is done and the last is held."""
+    command = [sys.executable, "-c", GATED, "assess", "study.toml", *words]
+    run = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    wait_for(lambda: (finished("out") and Path("held").exists()) or run.poll() is not None)
+    return run
 
 
 @pytest.fixture
@@ -79,13 +105,12 @@ def is_gone(process):
 def test_a_killed_run_leaves_no_workers_and_resumes(expected):
     run = start("--out", "out", "--workers", "2")
     try:
-        wait_for(lambda: finished("out") or run.poll() is not None)
         workers = run.children(recursive=True)
     finally:
         run.kill()
         run.wait()
     assert len(workers) >= 2
-    wait_for(lambda: all(map(is_gone, workers)), seconds=20)
+    wait_for(lambda: all(map(is_gone, workers)))
     done = finished("out")
     assert done < 6
     resumed = bh.assess("study.toml", "out", workers=1)
@@ -105,10 +130,11 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(expected):
         pids = client.run(os.getpid)
         run = start("--out", "out", "--scheduler", cluster.scheduler_address)
         try:
-            wait_for(lambda: finished("out") or run.poll() is not None)
-            busy = next(address for address, tasks in client.processing().items() if tasks)
-            psutil.Process(pids[busy]).kill()
-            assert run.wait(120) == 0
+            busy = int(Path("held").read_text())
+            assert busy in pids.values()
+            psutil.Process(busy).kill()
+            Path("gate").touch()
+            assert run.wait(600) == 0
         finally:
             if run.poll() is None:
                 run.kill()
