@@ -78,9 +78,6 @@ def observation_summary(fit: Fit) -> dict[str, Any]:
     }
 
 
-findings = observation_summary
-
-
 def _young_in_harvest(fit: Fit) -> dict[str, float]:
     """What lets a model without ages tell the share of young in its harvest."""
     abundance, young, escapement = (

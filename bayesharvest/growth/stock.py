@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.cohort.monitoring import findings
+from bayesharvest.cohort.monitoring import observation_summary
 from bayesharvest.errors import InputError
 from bayesharvest.inference.fit import NOT_CONVERGED, Fit
 from bayesharvest.maths import Array
@@ -84,7 +84,7 @@ class ReconstructedStock(YearTable):
                     Gravity.ASSUMED,
                 )
             )
-        origin: dict[str, Any] = findings(fit) | {"warnings": fit.warnings}
+        origin: dict[str, Any] = observation_summary(fit) | {"warnings": fit.warnings}
         # The harvest above is at their medians, and their uncertainty is in the covariance.
         origin["values"] = {name: float(np.median(v)) for name, v in origin["values"].items()}
         if fit.method == "point":

@@ -42,7 +42,7 @@ class Uncalculated(str):
         """Why the cell cannot be read."""
         return (
             f"the formula {quote(self)} has no stored result. "
-            "Open the workbook in a spreadsheet program and save it again."
+            "Open the workbook in a spreadsheet program, recalculate it and save it again."
         )
 
 
