@@ -45,6 +45,13 @@ def configure(parser: ArgumentParser) -> None:
         "--years", type=int, default=Request.years, metavar="N", help="(default %(default)s)"
     )
     parser.add_argument(
+        "--term",
+        type=int,
+        default=Request.term,
+        metavar="YEARS",
+        help="how long the plan is meant to last before it is updated (default %(default)s)",
+    )
+    parser.add_argument(
         "--control",
         choices=CONTROLS,
         default=Request.control,

@@ -34,6 +34,7 @@ def from_flags(flags):
 def test_the_command_line_makes_the_request_that_python_does():
     sees_data = {"manager": {"sees": "data"}}
     assert from_flags("--below 300") == Request(below=300, **sees_data)
+    assert from_flags("--below 300 --term 3").term == 3
     flags = "--target 800:1200 --risk 0.1 --rule quota --policy quota:last --no-rival --override"
     assert from_flags(f"{flags} --success 0.5 --survey 0.2:3 --workers 2") == Request(
         target=[800, 1200],
@@ -102,6 +103,7 @@ def test_a_request_that_tried_a_users_code_is_not_repeated_without_it():
     [
         ({"risc": 0.1}, "Did you mean 'risk'"),
         ({"risk": 5}, "such as 0.05"),
+        ({"term": 0}, "term"),
         ({"below": None}, "Give below"),
         ({"override": "false"}, "true or false"),
         ({"rules": 3}, "list of names"),

@@ -100,6 +100,8 @@ class Request:
     #: As they were written, so that ``proportion:0.8fmsy`` follows each new fit.
     policies: tuple[OnePolicy, ...] | None = None
     max_change: float | None = None
+    #: The seasons that the plan is meant to last before it is updated.
+    term: int = 5
 
     # The reference set of operating models.
     weights: Mapping[str, float] | None = None
@@ -218,6 +220,7 @@ class Request:
         self._keep("success", read_success(self.success))
 
     def _read_rules(self) -> None:
+        self._keep("term", require_whole("term", self.term, at_least=1, at_most=100))
         self._keep("rules", _read_names("rules", self.rules))
         for rule in self.rules or ():
             require_searchable(rule)

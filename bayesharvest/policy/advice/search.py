@@ -40,6 +40,7 @@ def advise(
     rules: Sequence[str] | None = None,
     policies: Policies | None = None,
     max_change: float | None = None,
+    term: int = Request.term,
     objective: str = Request.objective,
     weights: Mapping[str, float] | None = None,
     ruled_out: Sequence[str] | None = None,
@@ -77,6 +78,8 @@ def advise(
         rules: Names of rules to search, each on a grid that is refined around its best setting.
         policies: Policies to try just as they are given.
         max_change: The largest yearly change in a searched rule's quota, as a share.
+        term: The seasons that the plan is meant to last before it is updated. Its risk is still
+            that of following it for all the ``years``.
         objective: The ``"mean"`` or the ``"median"`` yield over the horizon, or ``"sustained"``:
             what three futures in four reach, late as well as overall, at the least risk near its
             peak. ``"auto"`` is that for a manager who sees data, and otherwise the mean, unless
