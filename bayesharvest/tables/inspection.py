@@ -49,7 +49,11 @@ def readings(sheet: Sheet, *, finished: bool = True) -> list[ColumnReading]:
     """What became of each column. Until a reading is ``finished``, an unclaimed one is open."""
     lines = []
     for column in dict.fromkeys([*(c for c in sheet.claimed if not c.cells), *sheet.columns]):
-        unclaimed = Use(ASIDE, "this kind of table has no use for it") if finished else Use("?", "")
+        unclaimed = (
+            Use(ASIDE, "this kind of table has no use for it")
+            if finished
+            else Use("?", "not yet decided")
+        )
         role, reason = sheet.claimed.get(column, unclaimed)
         if not column.header and column not in sheet.claimed:
             role, reason = ASIDE, "it has no heading"

@@ -166,4 +166,4 @@ def test_inspect_shows_each_column_and_the_clean_table(command):
 def test_inspect_shows_how_far_it_came(command, file):
     ran = command("inspect", file("Year,Catch,Zorb,Effort / 2011,5,2,9"))
     assert (ran.code, "--ignore Zorb" in ran.err) == (2, True)
-    assert ["Zorb", "?"] in [line.split() for line in ran.err.split("\n")]
+    assert ["Zorb", "?", "not", "yet", "decided"] in [line.split() for line in ran.err.split("\n")]

@@ -35,14 +35,15 @@ class Term(NamedTuple):
 
 
 class Heading(NamedTuple):
-    """A heading's terms, and the ``factor`` that its multipliers come to."""
+    """A heading's terms, the ``factor`` that its multipliers come to, and all their ``kinds``."""
 
     terms: tuple[Term, ...]
     factor: float
+    kinds: frozenset[str]
 
     def has(self, *kinds: str) -> bool:
         """Whether any term is of any of these kinds."""
-        return any(term.kinds.intersection(kinds) for term in self.terms)
+        return not self.kinds.isdisjoint(kinds)
 
     def words(self, *kinds: str) -> list[str]:
         """The terms of any of these kinds."""
@@ -87,11 +88,19 @@ def key(header: str) -> str:
     return " ".join(_SIGNS.get(word, word) for word in re.findall(r"[^\W_]+|[%/±$€°♂♀]", spaced))
 
 
+def _listed_key(phrase: str) -> str:
+    """The ``key`` of a phrase of the vocabulary. Most are in that form already."""
+    words = phrase.split()
+    if phrase.isascii() and phrase.islower() and all(map(str.isalpha, words)):
+        return " ".join(words)
+    return key(phrase)
+
+
 @cache
 def _entries() -> list[tuple[str, str, str]]:
     text = files(__package__).joinpath("vocabulary.toml").read_text(encoding="utf-8")
     return [
-        (section, name, key(phrase))
+        (section, name, _listed_key(phrase))
         for section, lists in tomllib.loads(text).items()
         for name, phrases in lists.items()
         for phrase in phrases.split(",")
@@ -139,7 +148,7 @@ def heading(text: str) -> Heading:
     for before, term in zip([None, *terms], terms, strict=False):
         if "multiplier" in term.kinds and not (before and "ratio" in before.kinds):
             factor *= _amounts()["multiplier", term.text]
-    return Heading(tuple(terms), factor)
+    return Heading(tuple(terms), factor, frozenset().union(*(term.kinds for term in terms)))
 
 
 def _unless_alive(clause: re.Match[str]) -> str:

@@ -83,7 +83,7 @@ def to_seasons(sheet: Sheet, column: Column, years: Array, months: Array, hunt: 
             f"{quote(column.cells[early])} could belong to the season that began the year before.",
             [
                 Choice(f"seasons start in {calendar.month_name[likely]}", {"season_start": likely}),
-                Choice("the years stand as they are", {"season_start": 1}),
+                Choice("you want totals by calendar year", {"season_start": 1}),
             ],
             "Any other month is given in the same way.",
         )

@@ -191,8 +191,8 @@ class Sheet(Figures):
             raise self._about_words(column, role, " ".join(doubtful), whole)
         if passed_over := [word for word in unread if word in column.words.unknown()]:
             self.note(
-                f"Read the column {quote(column.header)} as {role}, taking "
-                f"{quote(' '.join(passed_over))} not to change its numbers."
+                f"Read the column {quote(column.header)} as {role}, assuming that "
+                f"{quote(' '.join(passed_over))} is only a name, and no unit or multiplier."
             )
 
     def is_whole(self, column: Column) -> bool:

@@ -111,8 +111,8 @@ def _warn_of_undercount(sheet: Sheet, counts: Column) -> None:
     if counts.words.has("undercount"):
         text = (
             f"{quote(counts.header)} misses some animals, and the harvest does not. Unless the fit "
-            "is given the share that is seen (--detection), it takes the count for the whole "
-            "population, and overstates how fast that grows."
+            "is given the share that is seen (as in --detection 0.7), it takes the count for "
+            "the whole population, and overstates how fast that grows."
         )
         sheet.note(warning("count-misses-animals", text, Gravity.ASSUMED))
 
@@ -120,8 +120,8 @@ def _warn_of_undercount(sheet: Sheet, counts: Column) -> None:
 def _timings(counts: Column) -> tuple[Choice, Choice]:
     """The answers that put a count before its row's harvest, and after it."""
     return (
-        naming("it was counted before its row's harvest", "abundance_before", counts.header),
-        naming("it was counted after its row's harvest", "abundance_after", counts.header),
+        naming("you counted before that row's harvest", "abundance_before", counts.header),
+        naming("you counted after that row's harvest", "abundance_after", counts.header),
     )
 
 
@@ -154,8 +154,11 @@ def _is_after(sheet: Sheet, counts: Column) -> bool:
         f"was counted in {calendar.month_name[month]}, which may follow a season that began the "
         "year before.",
         [
-            Choice("each row holds the harvest of the autumn before", {"season_start": _AUTUMN}),
-            Choice("each row holds the harvest that followed", {"season_start": 1}),
+            Choice(
+                "each count follows its row's harvest, and so belongs to the autumn before",
+                {"season_start": _AUTUMN},
+            ),
+            Choice("each count comes before its row's harvest", {"season_start": 1}),
         ],
         "A season that starts in another month is given in the same way.",
     )
@@ -187,8 +190,9 @@ def _question_kill_above_count(
     if impossible.any() and "abundance_before" not in sheet.mapping:
         before, after = _timings(counts)
         doubt = (
-            f"is below the harvest in {spans(years[impossible])}. Do the counts follow the hunt?"
+            f"is below the harvest in {spans(years[impossible])}, by more than any error that is "
+            "given for it. Do the counts follow the hunt?"
         )
-        missing = Choice("they come before it, and miss some animals", before.options)
-        advice = "Counts that miss animals also need --detection."
+        missing = Choice("you counted before the hunt, and missed some animals", before.options)
+        advice = "In that case also give the fit the share that was seen, as in --detection 0.7."
         sheet.open_questions.append(sheet.ask(counts, doubt, [after, missing], advice))

@@ -39,7 +39,9 @@ def leave_out_forecasts(sheet: Sheet) -> None:
             break
     if forecasts and len(forecasts) < size:
         rows_named = (f"{years[row]} ({quote(text)})" for row, text in sorted(forecasts.items()))
-        sheet.note(f"Left out as forecasts or limits, and no records: {listing(rows_named)}.")
+        sheet.note(
+            f"Left out {listing(rows_named)}: a forecast or a limit is not an actual harvest."
+        )
         for column in sheet.columns:
             column.drop_rows(forecasts)
 

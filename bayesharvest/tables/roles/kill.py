@@ -11,7 +11,7 @@ from bayesharvest.tables.headings.words import Heading
 from bayesharvest.tables.layout.arithmetic import addends
 from bayesharvest.tables.layout.columns import Column, headers, summed
 from bayesharvest.tables.layout.sheet import ASIDE, Sheet
-from bayesharvest.tables.options import ignoring, naming, question, scaling
+from bayesharvest.tables.options import ignoring, naming, pair_hint, question, scaling
 from bayesharvest.tables.roles.accounting import (
     about_kill,
     describes_something_else,
@@ -393,10 +393,12 @@ def same_unit(sheet: Sheet, first: Column, other: Column, *, strictly: bool = Fa
     if counted or bare.words.has("number"):
         raise sheet.ask(
             other,
-            f"is not in the unit of {quote(first.header)}: one is a weight.",
+            f"is not in the unit of {quote(first.header)}: one is a weight, and "
+            f"{quote(bare.header)} may count animals.",
             [
                 ignoring("it is to be left out", other.header),
-                scaling("they are in one unit after all", other.header, 1),
+                scaling("both really are in the same unit", other.header, 1),
             ],
-            "To convert it, give its factor with --scale.",
+            f"To turn animals into that weight, give the weight of one, as in "
+            f"{pair_hint('scale', bare.header, 2.5)}.",
         )

@@ -64,11 +64,11 @@ def about_percentages(sheet: Sheet, whole: float, *, convertible: bool) -> Input
             for column in numeric[:3]
             if not column.words.has("kill", "hunters", "effort", "plan")
         ]
-        advice = "Otherwise add a column headed 'Number aged'."
+        advice = "Add a column headed 'Number aged'."
     if whole == 100:
-        choices.append(scaling("100 animals really were aged each time", "harvest", 1))
+        choices.append(scaling("they really are counts of animals", "harvest", 1))
     doubt = (
-        f"the ages add up to {whole:g} in every year, so they look like shares and not animals. "
-        "The fit needs the number that were aged."
+        f"the ages add up to {whole:g} in every year, so they look like shares. The fit needs to "
+        f"know how many animals were aged. {advice}"
     )
-    return question(sheet.source, doubt, choices, advice)
+    return question(sheet.source, doubt, choices)
