@@ -55,7 +55,7 @@ def configure(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--auxiliary",
         metavar="FILE",
-        help="by year: collar fates, effort, counts, herd ratios, survival or a reporting survey",
+        help="by year: quotas, effort, collar fates, counts, herd ratios, survival or reporting",
     )
     parser.add_argument(
         "--older",
@@ -103,6 +103,7 @@ def _add_herd_options(parser: ArgumentParser) -> None:
         metavar="YEAR",
         help="the first season of a new regulation; may be repeated",
     )
+    add("--drift", action="store_true", help="with effort: a trend in catchability, called creep")
     add("--harvest-cv", type=float, metavar="CV", help="the error of totals that are estimates")
     add(
         "--survey-timing",
@@ -151,6 +152,7 @@ def run(arguments: Namespace) -> shared.Answer:
         parents=arguments.parents,
         harvest_by=arguments.harvest_by,
         regulation_changes=arguments.regulation_change,
+        drift=arguments.drift,
         harvest_cv=arguments.harvest_cv,
         survey_timing=_timing(arguments.survey_timing),
         detection=shared.given_detection(arguments.detection),

@@ -11,6 +11,7 @@ from bayesharvest.cohort.auxiliary import require_usable
 from bayesharvest.cohort.bags import SCHEMES, Bags, bags_of, usual_scheme
 from bayesharvest.cohort.data import AgedHarvest, never_harvested
 from bayesharvest.cohort.derived import LABELS
+from bayesharvest.cohort.quotas import Quotas
 from bayesharvest.cohort.recruitment import KINDS
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
 from bayesharvest.inference import Model, Prior
@@ -21,7 +22,7 @@ from bayesharvest.tables.seasons import BAGS, MINIMUM, REPORTING_COLUMNS, redate
 
 _MAY_BE_ZERO = (
     *("harvest_sd", "harvest_drift", "harvest_sex_sd", "sex_ratio_sd", "mortality_sd"),
-    *("growth", "density", "effect_per_sd"),
+    *("growth", "density", "effect_per_sd", "creep"),
 )
 TIMINGS = ("before", "after", "january")
 DOWNING_STARTS = ("mean", "last")
@@ -54,6 +55,7 @@ class Assumptions(Model):
     detection: Any = None
     parents: str = "females"
     downing_start: str = "mean"
+    drift: bool = False
 
     family: ClassVar[str] = "cohort"
     trajectory: ClassVar[str | None] = "abundance"
@@ -77,6 +79,11 @@ class Assumptions(Model):
             require_usable(self.surveys, harvest, self.bags, self.partial, self.separate)
         if self.detection is not None and self.partial is None:
             raise InputError("detection needs an auxiliary column minimum_count or abundance.")
+        if self.drift and not any(name.startswith("effort") for name in self.beside):
+            raise InputError(
+                "drift (--drift) and its prior creep are a trend in the kill for each unit of "
+                "effort, so they need an auxiliary column effort."
+            )
         require_whole("young_ages", self.young_ages, at_least=0)
         self._require_point_options(harvest)
         surveyed = self.auxiliary and REPORTING_COLUMNS[0] in self.auxiliary.columns
@@ -162,6 +169,7 @@ class Assumptions(Model):
             "fecundity_at_age": {
                 int(age): _relative_fecundity(age, given) for age, given in fecundity.items()
             },
+            "drift": bool(self.drift) or "creep" in priors,
             "regulation_changes": tuple(sorted(changes)),
             "survival": survival,
             "survival_at_age": {
@@ -279,6 +287,11 @@ class Assumptions(Model):
         table = self.surveys
         return {name: table.at(name, self.aged.years) for name in table.columns} if table else {}
 
+    @cached_property
+    def _quotas(self) -> Quotas:
+        """How the auxiliary table's quotas bore on each bag's kill."""
+        return Quotas.of(self.bags, self.beside, self.aged.sexes)
+
     @property
     def partial(self) -> str | None:
         """The column that ``detection`` applies to."""
@@ -345,6 +358,7 @@ class Assumptions(Model):
             "effect": "Effect of one unit of each covariate",
             "detection": "Share of the animals that is counted",
             "reporting_rate": "Reporting rate",
+            "creep": "Yearly drift in log catchability",
             "male_share": "Share of males among recruits",
             "male_vulnerability": "Odds of harvest, male over female",
             "male_mortality": "Natural mortality, male over female",

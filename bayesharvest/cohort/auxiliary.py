@@ -9,12 +9,14 @@ from bayesharvest.cohort.surveys.kind import SurveyKind
 from bayesharvest.errors import InputError, suggestion
 from bayesharvest.maths import Array
 from bayesharvest.tables import YearTable
-from bayesharvest.tables.seasons import BAGS, MINIMUM
+from bayesharvest.tables.seasons import BAGS, CLASS_OF_QUOTA, MINIMUM, QUOTAS
 
 _BAG_OF_COLUMN = {
     name: bag for bag in BAGS for name in (f"effort_{bag}", f"harvest_{bag}", f"harvest_{bag}_se")
 }
-_COLUMNS = (*BY_COLUMN, "effort", "harvest_se", *_BAG_OF_COLUMN)
+_COLUMNS = (*BY_COLUMN, "effort", "harvest_se", *_BAG_OF_COLUMN, *QUOTAS)
+# The classes whose quota can stand for that of a table of one sex.
+_CLASSES_OF_SEX = {"male": ("male", "antlered"), "female": ("female", "antlerless")}
 
 
 def require_usable(
@@ -33,6 +35,8 @@ def require_usable(
         _refuse_years(auxiliary, name, impossible, "the value is negative or infinite")
         if name in BY_COLUMN:
             cause = _survey_mismatch(BY_COLUMN[name], harvest)
+        elif name in QUOTAS:
+            cause = _quota_mismatch(CLASS_OF_QUOTA[name], harvest)
         else:
             cause = _bag_mismatch(name, bags, separate)
         if cause:
@@ -43,7 +47,8 @@ def require_usable(
             _refuse_years(auxiliary, *invalid)
     _require_effort(auxiliary, harvest, bags)
     for name in columns:
-        if np.isnan(auxiliary.at(name, harvest.years)).all() and not name.endswith("_se"):
+        may_be_blank = name.endswith("_se") or name in QUOTAS
+        if np.isnan(auxiliary.at(name, harvest.years)).all() and not may_be_blank:
             raise InputError(
                 f"{source}: '{name}' has no value in the harvest table's years, "
                 f"{harvest.years[0]} to {harvest.years[-1]}."
@@ -110,6 +115,15 @@ def _bag_mismatch(column: str, bags: Bags, separate: bool) -> str | None:
         by_bag = " and ".join(f"harvest_{bag}_se" for bag in bags.names)
         return f"each bag has its own total. Give {by_bag}, or harvest_cv (--harvest-cv)"
     return None
+
+
+def _quota_mismatch(limited: str, harvest: AgedHarvest) -> str | None:
+    """Why the kill of the class that a quota limits is not known, if it is not."""
+    if limited == "all" or len(harvest.sexes) == 2:
+        return None
+    if limited in _CLASSES_OF_SEX.get(harvest.sexes[0], ()):
+        return None
+    return "the harvest table does not show that class. Give the limit on all its animals as quota"
 
 
 def _survey_mismatch(survey: SurveyKind, harvest: AgedHarvest) -> str | None:

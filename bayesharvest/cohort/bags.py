@@ -9,7 +9,7 @@ from bayesharvest.cohort.structure import mask
 from bayesharvest.errors import InputError
 from bayesharvest.maths import Array
 from bayesharvest.tables import HarvestTable, YearTable
-from bayesharvest.tables.seasons import ANTLERS
+from bayesharvest.tables.seasons import ANTLERS, QUOTAS
 
 SCHEMES = ("sex", "age_and_sex", "antlers")
 # A harvest looks antlered if males are this many times as prominent in the second class as in the
@@ -44,7 +44,8 @@ def usual_scheme(table: HarvestTable, harvest: AgedHarvest, auxiliary: YearTable
     """How the table shows that the harvest is regulated."""
     if len(harvest.sexes) == 1:
         return "sex"
-    columns = auxiliary.columns if auxiliary else {}
+    # Quotas are left out, so that a fit keeps its bags when a plan's quotas are added to it.
+    columns = set(auxiliary.columns if auxiliary else ()) - set(QUOTAS)
     if not table.young_sexed or any(name.endswith(ANTLERS) for name in columns):
         return "antlers"
     aged = np.nansum(harvest.sample, axis=0)[:, :2]
@@ -60,7 +61,7 @@ def usual_scheme(table: HarvestTable, harvest: AgedHarvest, auxiliary: YearTable
     if harvest.has_young and (young_males_spared or young_never_taken):
         # A blank count with no total leaves the bags' totals unknown.
         return "antlers" if harvest.counted.all() else "age_and_sex"
-    by_sex = {"effort_male", "effort_female"} & columns.keys()
+    by_sex = {"effort_male", "effort_female"} & columns
     return "age_and_sex" if by_sex or not hunted.all() else "sex"
 
 

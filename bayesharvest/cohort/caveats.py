@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.cohort.data import place
+from bayesharvest.cohort.quota_caveats import quota_caveats
 from bayesharvest.cohort.specification import survival_priors
 from bayesharvest.cohort.surveys.catalogue import surveys_in
 from bayesharvest.cohort.surveys.series import SurvivalEstimate
 from bayesharvest.inference import Fit
 from bayesharvest.messages import Gravity, Message, note, warning
-from bayesharvest.tables.seasons import ANTLERS, MINIMUM
+from bayesharvest.tables.seasons import ANTLERS, MINIMUM, QUOTAS
 from bayesharvest.wording import percent
 
 # Survival counts as estimated once the data have removed half of its prior variance.
@@ -38,7 +39,14 @@ def survival_learning(fit: Fit) -> dict[str, dict[str, Any]]:
 
 def caveats(fit: Fit) -> list[Message]:
     """The warnings and notes of a Bayesian reconstruction."""
-    return [*_survival(fit), *_scale(fit), *_biology(fit), *_harvest(fit), *_table(fit)]
+    return [
+        *_survival(fit),
+        *_scale(fit),
+        *_biology(fit),
+        *quota_caveats(fit.model),
+        *_harvest(fit),
+        *_table(fit),
+    ]
 
 
 def _survival_in_words(parameter: str) -> str:
@@ -225,6 +233,11 @@ def _table(fit: Fit) -> Iterator[Message]:
         yield note("unsexed-shared", text)
     if model.surveys:
         outside = np.setdiff1d(model.surveys.years, harvest.years)
+        # A quota for a season that the table lacks is no observation, so nothing is lost.
+        observed = [name for name in model.surveys.columns if name not in QUOTAS]
+        if len(observed) < len(model.surveys.columns):
+            values = [model.surveys.at(name, outside) for name in observed]
+            outside = outside[np.isfinite(values).reshape(len(observed), len(outside)).any(axis=0)]
         if len(outside):
             yield warning(
                 "auxiliary-years-unused",

@@ -131,9 +131,16 @@ def _class_names(ages: list[int], sexes: list[str], plus_group: bool) -> tuple[s
 
 
 def _harvest_rates(fit: Fit, abundance: Array, kill: Array) -> Array:
-    """Each class's harvest rate (draw, class), pooled over the years of the latest regulation."""
+    """Each class's harvest rate (draw, class), pooled over the years of the latest regulation.
+
+    Seasons in which a quota set a kill are left out where there are others, as the balance of the
+    classes was then a decision.
+    """
     years = fit["abundance_by_age"].coords["year"]
     current = years >= max(fit.model.regulation_changes, default=years[0])
+    free = current & ~fit.model._quotas.set_kill.any(axis=1)
+    if kill[:, free].any():
+        current = free
     if not kill[:, current].any():
         current = slice(None)
     present, taken = abundance[:, current].sum(axis=1), kill[:, current].sum(axis=1)
@@ -151,12 +158,13 @@ def _herd(fit: Fit, abundance: Array, kill: Array) -> Herd:
         or not model.harvest.young_sexed
         or any(name.endswith(ANTLERS) for name in model.beside)
     )
+    has_class_quotas = any(name.startswith("quota_") for name in model.beside)
     return Herd(
         males=mask("male", *shape).ravel(),
         older=mask("older", *shape).ravel(),
         share=_share_among,
         split="antlered" if by_antlers else "male",
-        regulated=model.scheme != "sex" or model.recruitment == "females",
+        regulated=model.scheme != "sex" or model.recruitment == "females" or has_class_quotas,
         present=_male_shares(abundance[:, -LATEST:]),
         taken=_male_shares(kill[:, last_open_season]),
     )

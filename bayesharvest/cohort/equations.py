@@ -135,11 +135,14 @@ def expected_log_odds(structure: Structure, values: Values, data: Values) -> Val
     """The logit of the adult harvest rate before each year's own deviation, as (..., year, bag).
 
     It is Baranov's 1 − exp(−q·effort), shifted by a slow drift, by sex and by any new regulation.
+    With ``creep``, q is the catchability of the table's middle year.
     """
     by_hunt = []
     for suffix in structure.hunts:
         typical_hazard = -log1p(-values[f"typical_harvest_rate{suffix}"])
         hazard = typical_hazard[..., None] * data[f"effort{suffix}"]
+        if f"creep_years{suffix}" in data:
+            hazard = hazard * exp(values["creep"][..., None] * data[f"creep_years{suffix}"])
         waves = values[f"drift_terms{suffix}"] @ data["drift_basis"]
         log_odds = log(expm1(hazard)) + values[f"harvest_drift{suffix}"][..., None] * waves
         for name in structure.parameters:
@@ -221,6 +224,15 @@ def unwind(
             earlier = where(real[year], earlier, last_escapement)
         escapements.append(earlier)
     return library.stack(escapements[::-1]), library.stack(odds[::-1])
+
+
+def kill_elasticity(kill: Value, rates: Value, is_open: Value, cells: Array | None) -> Value:
+    """How the log of each bag's kill moves with its log odds of harvest, as (..., bag).
+
+    It is the chance that an animal like those killed escapes, and 1 in a closed season.
+    """
+    closed = 1 - is_open
+    return (by_bag(kill * (1 - rates), cells) + closed) / (by_bag(kill, cells) + closed)
 
 
 def odds_giving(kill: Value, abundance: Value, vulnerable: Value, cells: Array | None) -> Value:

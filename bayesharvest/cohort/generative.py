@@ -19,6 +19,7 @@ def generate(g: Generative, structure: Structure) -> None:
     """Add the priors, the process and the observations to ``g``.
 
     A year's total is observed, with the density that the variation of harvest rates gives it.
+    One that a quota set has the same density from any population. Draws are of free hunts.
     """
     data = {name: np.asarray(value, dtype=float) for name, value in g.spec.data.items()}
     table = np.ones(data["counted"].shape)
@@ -151,7 +152,10 @@ def _totals(
         log_odds = log(equations.odds_giving(total, alive, vulnerable, structure.cells))
         taken = rates(log_odds, vulnerable)
         jacobian = -log(by_bag(alive * taken * (1 - taken))) * is_open
-        yearly = variation.harvest_density(structure, log_odds - usual, sds, data)[1]
+        elasticity = None
+        if "quota_density" in data:
+            elasticity = equations.kill_elasticity(alive * taken, taken, is_open, structure.cells)
+        yearly = variation.harvest_density(structure, log_odds - usual, sds, data, elasticity)[1]
         possible = backend(alive).all(total < by_bag(alive))
         return where(possible, yearly.sum() + jacobian.sum(), -np.inf)
 

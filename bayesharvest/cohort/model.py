@@ -19,6 +19,7 @@ from bayesharvest.cohort import (
 from bayesharvest.cohort._coordinates.graph import is_coordinate
 from bayesharvest.cohort.assumptions import Assumptions
 from bayesharvest.cohort.derived import LABELS, summarise
+from bayesharvest.cohort.quotas import free_seasons
 from bayesharvest.cohort.structure import Structure
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Dynamics, Fit, Model, Sampling
@@ -48,8 +49,8 @@ class CohortModel(Assumptions):
         harvest: A table from ``read_harvest``.
         survival: Yearly natural survival: a prior, or one each for "male" and "female". No default
             is safe, so leaving it out gives a wide prior and a warning.
-        auxiliary: Collar fates, effort, an index, estimates of abundance or a reporting survey, by
-            year.
+        auxiliary: Collar fates, effort, an index, estimates of abundance, a reporting survey or the
+            quota in force, by year.
         survival_at_age: Priors that replace ``survival`` at single ages, such as ``{0: 0.6}``.
         survival_by: Differences in survival to estimate: any of "sex", "age" (the first one) and
             "year".
@@ -82,6 +83,8 @@ class CohortModel(Assumptions):
             "all".
         downing_start: Where Downing's method gets the survivors of the last season: from the
             "mean" kill of the last three years, or from the "last" year's kill alone.
+        drift: Whether log catchability changes by ``creep`` a year. It needs effort, and a prior
+            on ``creep`` turns it on.
 
     >>> import bayesharvest as bh
     >>> path = bh.bundled("data", "marten_harvest.csv")
@@ -178,8 +181,8 @@ class CohortModel(Assumptions):
         # The harvest deviations follow Student's t, and are those of the first hunt.
         deviation = values["harvest_deviation"]
         scores = -np.sign(deviation) * ndtri(stdtr(variation.YEAR_TAILS, -np.abs(deviation)))
-        is_open = self.bags.total[:, 0] > 0 if self.separate else self.bags.total.any(axis=1)
-        return np.where(is_open, scores, np.nan)
+        free = free_seasons({"open": self.bags.total > 0} | self._quotas.inputs(self.separate))
+        return np.where(free[:, 0] if self.separate else free.any(axis=1), scores, np.nan)
 
     def statistics(self, fit: Fit) -> dict[str, Any]:
         return {"plus_group": self.aged.plus_group, "survival": caveats.survival_learning(fit)}
@@ -303,6 +306,7 @@ class CohortModel(Assumptions):
             harvest_by=self.scheme,
             survey_timing=after or "before",
             detection=self.detection if self.partial in columns else None,
+            drift=self.drift and any(name.startswith("effort") for name in columns),
             regulation_changes=[y for y in self.regulation_changes if y in harvest.years],
         )
         remaining = peeled.specify().priors

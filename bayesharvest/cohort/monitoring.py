@@ -12,13 +12,13 @@ from bayesharvest.cohort.variation import YEAR_TAILS
 from bayesharvest.inference import Fit
 from bayesharvest.inference.projection.harvesting import RECENT, Catchability, Losses
 from bayesharvest.inference.projection.monitoring import Ageing, Monitoring, SurveyModel
-from bayesharvest.maths import Array
+from bayesharvest.maths import Array, Value
 from bayesharvest.tables import HarvestTable, YearTable
 from bayesharvest.tables.seasons import PER_EFFORT, SURVEY, YOUNG, by_season, with_rows
 
 _PARAMETERS = (
     *("wounding", "reporting", "reporting_sd", "harvest_sd", "harvest_drift"),
-    *("index_sd", "overdispersion"),
+    *("index_sd", "overdispersion", "creep"),
 )
 
 
@@ -118,18 +118,20 @@ def conditions(
     if "harvest_sd" in values:
         shocks = {"scatter": values["harvest_sd"], "drift": values["harvest_drift"]}
         shocks["tails"] = YEAR_TAILS
+    creep = values.get("creep", 0.0)
     catchability = Catchability.from_history(
-        abundance, kill, past.get("effort"), saturates=True, **shocks
+        abundance, kill, past.get("effort"), saturates=True, creep=creep, **shocks
     )
 
-    def calibrated(name: str, sd: Any, latest: int, **more: Any) -> SurveyModel:
+    def calibrated(name: str, sd: Any, latest: int, creep: Value = 0.0, **more: Any) -> SurveyModel:
         """A series whose level is set by its ``latest`` values over each draw's abundance."""
         seen = np.flatnonzero(past[name] > 0)[-latest:]
         logs = np.log(past[name][seen] / abundance[:, seen])
+        logs = logs + np.multiply.outer(creep, len(past[name]) - 1 - seen)
         sd = logs.std(axis=1) if sd is None else sd
         score = 0.0 if seed is None else np.random.default_rng([seed, 2]).normal(size=len(logs))
         level = logs.mean(axis=1) + score * sd / np.sqrt(len(seen))
-        return SurveyModel(name=name, level=level, sd=sd, **more)
+        return SurveyModel(name=name, level=level, sd=sd, creep=creep, **more)
 
     surveys = list(further)
     if "index" in summary["stated"]:
@@ -140,7 +142,7 @@ def conditions(
         stated = summary["stated"][SURVEY]
         surveys.append(SurveyModel(name=SURVEY, level=-(stated**2) / 2, sd=stated, stated=stated))
     if catchability and catchability.measured:
-        surveys.append(calibrated(PER_EFFORT, catchability.scatter, 2 * RECENT))
+        surveys.append(calibrated(PER_EFFORT, catchability.scatter, 2 * RECENT, creep))
     ageing = None
     if YOUNG in past and summary["aged"]:
         ageing = Ageing(

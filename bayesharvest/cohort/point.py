@@ -9,6 +9,7 @@ from bayesharvest.cohort import equations, recruitment
 from bayesharvest.cohort.assumptions import Assumptions
 from bayesharvest.cohort.data import AgedHarvest, never_harvested, place
 from bayesharvest.cohort.derived import summarise
+from bayesharvest.cohort.quota_caveats import suspected_quotas
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Estimate, Fit, Prior
 from bayesharvest.inference.curves import CURVES, reference_points
@@ -295,6 +296,13 @@ def _assumptions(model: Assumptions, values: dict[str, Array]) -> list[Message]:
         if unused:
             text = f"The point method makes no use of {', '.join(unused)}."
             messages.append(warning("data-unused", text))
+    if model._quotas.set_kill[-1].any():
+        text = (
+            "A quota set the last kill, so that year's harvest rate need not be typical, and the "
+            "point method's recent trend may be an artefact. The Bayesian method allows for quotas."
+        )
+        messages.append(warning("quota-set-kill", text, Gravity.ASSUMED))
+    messages.extend(suspected_quotas(model))
     if model.regulation_changes:
         text = "The point method pools its last year's rates over every regulation."
         messages.append(warning("regulations-pooled", text))

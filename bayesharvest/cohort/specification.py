@@ -22,6 +22,8 @@ from bayesharvest.tables.seasons import MINIMUM
 _TIMELESS = ("total_mortality", "recruit_variance", "_sexes")
 #: Used when no survival is given: 95% between 0.42 and 0.96, with mean 0.75.
 WIDE_SURVIVAL = Prior("beta", (6.0, 2.0))
+# The yearly change in log catchability, with ``drift``.
+_CREEP = Prior.normal(0.0, 0.02)
 # The harvest rate of a bag that was never open.
 _NEVER_OPEN = 1e-9
 # A usual herd's total mortality. It only shapes the sampler's coordinates.
@@ -48,7 +50,7 @@ def survival_priors(model: Assumptions) -> dict[str, Prior]:
     return priors | {f"survival_age_{age}": prior for age, prior in model.survival_at_age.items()}
 
 
-def _hunts(model: Assumptions) -> dict[str, Array]:
+def hunts(model: Assumptions) -> dict[str, Array]:
     """Each hunt's totals (year, bag), by the suffix of its parameters' names."""
     bags = model.bags
     if not model.separate:
@@ -99,7 +101,7 @@ def _vulnerability_prior(model: Assumptions, is_first_age: bool, ever_taken: boo
 def _harvest_priors(model: Assumptions) -> dict[str, Prior]:
     """The priors on each hunt's typical rate, its yearly variation and its changes."""
     priors: dict[str, Prior] = {}
-    for suffix, total in _hunts(model).items():
+    for suffix, total in hunts(model).items():
         if not total.any():
             rate, sd = Prior.fixed(_NEVER_OPEN), Prior.fixed(0.2)
         else:
@@ -107,7 +109,7 @@ def _harvest_priors(model: Assumptions) -> dict[str, Prior]:
             rate = Prior("beta", (1.3, 3.0) if model.separate else (2.0, 5.0))
             sd = Prior.lognormal(0.2, 0.6)
         # Known effort explains most of a trend, and leaves only a change in catchability.
-        drift = Prior.fixed(0.1 if _effort(model, suffix) is None else 0.03)
+        drift = Prior.fixed(0.1 if effort_of(model, suffix) is None else 0.03)
         priors[f"{RATE}{suffix}"] = rate
         priors[f"harvest_sd{suffix}"] = sd
         priors[f"harvest_drift{suffix}"] = drift
@@ -177,6 +179,8 @@ def default_priors(model: Assumptions, table: SurveyData) -> dict[str, Prior]:
     count_sd = f"{MINIMUM_COUNT.name}_sd"
     if count_sd in observation:
         last[count_sd] = observation.pop(count_sd)
+    if model.drift:
+        last["creep"] = _CREEP
     population = _population_priors(model, table.harvest_per_sex)
     return population | leading | _recruitment_priors(model) | observation | last
 
@@ -190,13 +194,16 @@ def specify(model: Assumptions) -> Spec:
     priors = default_priors(model, table)
     data |= _design(model, harvest)
     data["total"] = np.asarray(model.substitutes.get("total", bags.total), dtype=float)
+    # Totals that were simulated from the priors come from free hunts, whatever the table's quotas.
+    if np.allclose(data["total"], bags.total):
+        data |= model._quotas.inputs(model.separate)
     if "index" in observed:
         logs = np.log(model.substitutes.get("index", observed["index"].values))
         data |= {"log_index": np.nan_to_num(logs), "index_known": np.isfinite(logs)}
     for name in priors:
         if "_change" in name:
             data[f"{name}_since"] = harvest.years >= int(name.rpartition("_")[2])
-    deviations = {f"drift_terms{suffix}": ["drift_term"] for suffix in _hunts(model)}
+    deviations = {f"drift_terms{suffix}": ["drift_term"] for suffix in hunts(model)}
     if "mortality_sd" in priors:
         deviations["mortality_deviation"] = ["year"]
     error = _harvest_error(model)
@@ -273,7 +280,7 @@ def drift_basis(years: int) -> Array:
     return waves / (2 * np.sin(np.pi * terms / (2 * years)))
 
 
-def _effort(model: Assumptions, suffix: str) -> Array | None:
+def effort_of(model: Assumptions, suffix: str) -> Array | None:
     """One hunt's own effort, or else that of them all."""
     return model.beside.get(f"effort{suffix}", model.beside.get("effort"))
 
@@ -299,19 +306,21 @@ def _design(model: Assumptions, harvest: AgedHarvest) -> dict[str, Array]:
         "drift_basis": drift_basis(len(harvest.years)),
         "total_mortality": _total_mortality(model, harvest),
     }
-    for suffix, total in _hunts(model).items():
+    for suffix, total in hunts(model).items():
         is_open = total > 0
         # The log of a count of n animals varies by chance with a variance of about 1/n.
         chance = (is_open / np.maximum(total, 1)).sum(axis=1)
         year_variance = chance / np.maximum(is_open.sum(axis=1), 1) ** 2
         log_effort = np.zeros(len(harvest.years))
-        effort = _effort(model, suffix)
+        effort = effort_of(model, suffix)
         if effort is not None:
             known = (effort > 0) & is_open.any(axis=1)
             if known.any():
                 log_effort[known] = np.log(effort[known]) - np.log(effort[known]).mean()
                 year_variance[~known] += max(log_effort[known].var(), 0.3**2)
         design |= {f"effort{suffix}": np.exp(log_effort), f"year_variance{suffix}": year_variance}
+        if model.drift and effort is not None:
+            design[f"creep_years{suffix}"] = harvest.years - harvest.years.mean()
         if total.shape[1] == 2:
             design["sex_variance"] = chance
     if len(harvest.sexes) == 2:

@@ -10,7 +10,7 @@ import numpy as np
 from bayesharvest.cohort.equations import Values, sex_contrast
 from bayesharvest.cohort.structure import Structure
 from bayesharvest.inference.likelihoods import normal_density, student_density
-from bayesharvest.maths import Array, Value, log, logit, maximum, sqrt
+from bayesharvest.maths import Array, Value, exp, log, logit, maximum, sqrt
 
 #: Degrees of freedom of the year effects, so that one odd season does not widen all the others.
 YEAR_TAILS = 4.0
@@ -22,19 +22,28 @@ PINNED_SHRINKAGE = 0.1
 
 
 def harvest_density(
-    structure: Structure, deviation: Value, values: Values, data: Values
+    structure: Structure, deviation: Value, values: Values, data: Values, elasticity: Value = None
 ) -> tuple[Value, Value]:
     """Each year's standardised deviation in the first hunt, and the log density of them all.
 
-    ``deviation`` is that of the log odds, (year, bag).
+    ``deviation`` is that of the log odds, (year, bag). Where quotas bear on the fit, it needs
+    the ``equations.kill_elasticity`` too. A kill that a quota set is as likely from any population
+    that can give it, and the elasticity turns that density of the log kill into one of log odds.
     """
     standardised, density = [], 0.0
+    follows_hunt = data["open"]
+    if elasticity is not None:
+        follows_hunt = follows_hunt * (1 - data["quota_set_alone"])
+        density = (log(elasticity) * data["quota_set_alone"]).sum(axis=1)
     for suffix, bags in structure.hunts.items():
-        is_open = data["open"][:, bags]
+        is_open = follows_hunt[:, bags]
         open_bags = is_open.sum(axis=1)
         shared = (deviation[:, bags] * is_open).sum(axis=1) / maximum(open_bags, 1)
         scale = _with_chance(values[f"harvest_sd{suffix}"], data[f"year_variance{suffix}"])
-        density += student_density(shared, YEAR_TAILS, 0.0, scale) * (open_bags > 0)
+        yearly = student_density(shared, YEAR_TAILS, 0.0, scale)
+        if elasticity is not None:
+            yearly = _free_or_aimed(yearly, elasticity[:, bags], is_open, data, bags)
+        density += yearly * (open_bags > 0)
         standardised.append(shared / scale)
     if "harvest_sex_sd" in values:
         spread = _with_chance(values["harvest_sex_sd"], data["sex_variance"])
@@ -42,6 +51,21 @@ def harvest_density(
         pinned = "male_vulnerability" in structure.pinned
         density += _sex_density(difference, spread, open_bags > 1, pinned)
     return standardised[0], density
+
+
+def _free_or_aimed(
+    if_free: Value, elasticity: Value, is_open: Value, data: Values, bags: slice
+) -> Value:
+    """The log density of a hunt's log odds, where its kill may have been aimed at a quota.
+
+    A filled quota rules out a free hunt. An unfilled one may be either, and the further the kill
+    is below it, the more surely hunters took what they could.
+    """
+    # The tiny weight stands in for the kill where no bag is open, which is then masked.
+    kill = data["total"][:, bags] * is_open + 1e-12
+    of_hunt = (elasticity * kill).sum(axis=1) / kill.sum(axis=1)
+    free, aimed = (data[name][:, bags][:, 0] for name in ("hunted_freely", "quota_density"))
+    return log(free * exp(if_free) + aimed * of_hunt)
 
 
 def draw_harvest(

@@ -22,6 +22,9 @@ REPORTING_COLUMNS = ("successful_hunters_surveyed", "of_whom_reported")
 #: Males past the first age, and all other animals.
 ANTLERS = ("antlered", "antlerless")
 BAGS = ("male", "female", *ANTLERS)
+#: The auxiliary columns of the limit in force in a season, each with the class that it limits.
+CLASS_OF_QUOTA = {"quota": "all"} | {f"quota_{bag}": bag for bag in BAGS}
+QUOTAS = tuple(CLASS_OF_QUOTA)
 
 #: The series that an auxiliary ``abundance`` becomes, as a table of counts has its own.
 SURVEY = "survey"

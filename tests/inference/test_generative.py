@@ -81,6 +81,18 @@ def herd_surveys():
     return bh.YearTable(YEARS[:7], {name: value * noise for name, value in usual.items()})
 
 
+def quotas():
+    """A filled and an unfilled quota for all, one for each sex, and a season with effort."""
+    kill, blank = ages(SEXES).total, np.nan
+    columns = {
+        "quota": kill.sum(axis=1) * [blank, blank, blank, 1, 1.5, blank, 1],
+        "quota_male": kill[:, 0] * [blank, 1, blank, blank, blank, 1, blank],
+        "quota_female": kill[:, 1] * [blank, blank, 0, blank, blank, 1, blank],
+        "effort": np.array([10, blank, blank, blank, blank, blank, 12]),
+    }
+    return bh.YearTable(YEARS[:7], columns)
+
+
 def pair():
     rates = {
         "prey_growth": 0.6,
@@ -159,6 +171,7 @@ MODELS = {
         survey_timing={"classified": "after", "minimum_count": "after"},
         detection=(0.4, 0.8),
     ),
+    "quotas": lambda: bh.CohortModel(ages(SEXES, closed=True), SURVIVAL, quotas(), drift=True),
     "growth inside": lambda: bh.CohortModel(
         replace(ages(SEXES), shared_total=True),
         SURVIVAL,

@@ -61,7 +61,7 @@ COHORT = {
 HERD = (
     *("recruitment", "curve", "density_dependent", "fecundity_at_age", "covariates", "parents"),
     *("harvest_by", "regulation_changes", "harvest_cv", "survey_timing", "detection", "downing"),
-    "downing_start",
+    *("downing_start", "drift"),
 )
 POINT_COHORT = {"older": "plus", "oldest_age": 9}
 GROWTH = {

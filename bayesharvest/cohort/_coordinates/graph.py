@@ -87,7 +87,14 @@ def cohort_graph(g: "Graph", **options: Any) -> None:
         values[name] = g.prior_on(name, value)
         g.density(f"{name}_jacobian", log_slope)
     deviation = log_odds - equations.expected_log_odds(structure, values, data)
-    standardised, density = variation.harvest_density(structure, deviation, values, data)
+    elasticity = None
+    if "quota_density" in data:
+        elasticity = equations.kill_elasticity(
+            kill * data["counted"], kill / abundance, data["open"], structure.cells
+        )
+    standardised, density = variation.harvest_density(
+        structure, deviation, values, data, elasticity
+    )
     g.record("harvest_deviation", standardised, "year")
     g.density("harvest_rate_density", density)
     founders = log(abundance[0, 1:]) - equations.founder_ages(

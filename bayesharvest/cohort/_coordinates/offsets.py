@@ -8,6 +8,7 @@ of 1, and the graph adds that of each change of scale, so none of this changes t
 from collections.abc import Sequence
 
 from bayesharvest.cohort.equations import Values, natural_survival
+from bayesharvest.cohort.quotas import free_seasons
 from bayesharvest.cohort.structure import Structure
 from bayesharvest.maths import Value, exp, expit, expm1, log, logit, maximum, mean, softplus, sqrt
 
@@ -52,7 +53,8 @@ def _hazards(survival: Value, data: Values) -> tuple[Value, Value]:
 
 def anchors(structure: Structure, log_odds: Value, log_recruits: Value, data: Values) -> Values:
     """The mean that each parameter describes, from (..., year, bag or sex), as a log or logit."""
-    odds = (log_odds * data["open"]).sum(axis=-2) / maximum(data["open"].sum(axis=0), 1)
+    free = free_seasons(data)
+    odds = (log_odds * free).sum(axis=-2) / maximum(free.sum(axis=0), 1)
     recruits = mean(log_recruits, axis=-2)
     means = {
         f"{RATE}{suffix}": odds[..., bags].mean(axis=-1) for suffix, bags in structure.hunts.items()

@@ -138,6 +138,9 @@ def read_auxiliary(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     fates ``collared_hunted``, ``collared_died_naturally`` and ``collared_survived``, which may
     end in ``_male`` or ``_female``; ``successful_hunters_surveyed`` and ``of_whom_reported``.
 
+    ``quota`` is the limit that was in force in a season. One for a class is ``quota_male``,
+    ``quota_female``, ``quota_antlered`` or ``quota_antlerless``.
+
     For a herd, each with an optional ``_se``: ``young_per_female``, ``males_per_female``,
     ``abundance_female``, ``abundance_male``, ``survival``, ``survival_female``, ``survival_male``
     and a bag's total, such as ``harvest_antlered``. Also ``effort_antlered`` and its like,

@@ -11,7 +11,7 @@ from bayesharvest.tables.headings.words import key
 from bayesharvest.tables.layout.columns import Column
 from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.options import pair_hint
-from bayesharvest.tables.seasons import BAGS, HERD_COUNTS, HERD_RATIOS, MINIMUM, RATIO
+from bayesharvest.tables.seasons import BAGS, HERD_COUNTS, HERD_RATIOS, MINIMUM, QUOTAS, RATIO
 
 _RATIOS = {"young": "young_per_female", "males": RATIO}
 _SURVIVALS = ("survival", "survival_female", "survival_male")
@@ -23,6 +23,7 @@ HERD_COLUMNS = (
     MINIMUM,
     "harvest_se",
     *(f"effort_{bag}" for bag in BAGS),
+    *QUOTAS,
     *(f"classified_{part}" for part in ("young", "females", "males", "total")),
 )
 # No herd has this many young or males for each female, and none so few for each hundred.
