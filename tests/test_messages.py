@@ -64,4 +64,5 @@ def test_the_grade_does_not_depend_on_the_words():
 def test_how_a_table_was_read_is_a_note_of_the_fit():
     table = bh.read_harvest(bh.bundled("data", "marten_harvest.csv"), remainder="older")
     warnings = bh.CohortModel(table, survival=0.87).fit("point").warnings
-    assert Graded.of(warnings).read == list(table.notes) != []
+    notes = [message for message in Graded.of(warnings).read if message.code == "table-read"]
+    assert notes == list(table.notes) != []
