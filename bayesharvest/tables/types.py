@@ -1,7 +1,9 @@
 """Checked tables: what the readers return and the models take. Missing is NaN, never zero."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +19,20 @@ class Table:
     Args:
         source: What messages call the table, such as its file's name.
         notes: What was skipped or assumed in reading it.
+        reading: The keywords that its reader was given, so that a later file can be read alike.
+        unit: The management unit that it holds, if its file names one.
     """
 
     source: str = "table"
     notes: tuple[str, ...] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    unit: str | None = None
+
+    def __post_init__(self) -> None:
+        # A table that is stripped of its source is only its values.
+        if not self.source:
+            object.__setattr__(self, "reading", {})
+            object.__setattr__(self, "unit", None)
 
     def describe(self) -> str:
         """One line that says what was read."""

@@ -10,15 +10,15 @@ from bayesharvest.maths import Array
 from bayesharvest.messages import Graded, Message
 from bayesharvest.policy.advice import caveats, explanation, export
 from bayesharvest.policy.advice.decision import Decision, other_choices
+from bayesharvest.policy.advice.planning import plan_for
 from bayesharvest.policy.advice.reference_set import ReferenceSet
 from bayesharvest.policy.advice.request import Request
 from bayesharvest.policy.advice.result import SearchResult
 from bayesharvest.policy.advice.tuning import KnownRisks, Tuning
 from bayesharvest.policy.display import Displayed, Page
-from bayesharvest.policy.evaluation.managers import reads_data
 from bayesharvest.policy.evaluation.outcomes import Outcome
 from bayesharvest.policy.evaluation.outlook import Outlook
-from bayesharvest.policy.procedure.procedure import Procedure, SavedProcedureRule
+from bayesharvest.policy.procedure.procedure import Procedure
 from bayesharvest.policy.rules.base import Policy
 from bayesharvest.policy.rules.classes import tags_for
 from bayesharvest.policy.rules.effort import RelativeEffort
@@ -134,26 +134,7 @@ class Advice(Displayed):
     @cached_property
     def procedure(self) -> Procedure | None:
         """The management procedure. None if the manager needs more than the table."""
-        rule, experiment = self.best, self.outlook.experiment
-        if rule is None:
-            return None
-        needs_monitoring = rule.control == "quota" and (rule.reads_estimate or rule.needs)
-        if needs_monitoring and not reads_data(rule, experiment.manager):
-            return None
-        estimator, season = experiment.estimator, int(self.outlook.years[0])
-        if isinstance(rule, SavedProcedureRule):
-            estimator = replace(rule.procedure.estimator, record=estimator.record)
-            rule = rule.procedure.rule
-        return Procedure(
-            rule=rule,
-            estimator=estimator,
-            years=experiment.years + season - estimator.first_year,
-            tested=f"Followed from {season}, its risk of {self.outlook.event()} was found to be "
-            f"{self.chosen_risks.text()[0]}.",
-            warnings=self.warnings,
-            overridden=self.mark,
-            success=self._result.request.success,
-        )
+        return plan_for(self._result, self.warnings)
 
     @cached_property
     def choices(self) -> list[dict[str, Any]]:

@@ -37,8 +37,17 @@ class IndexCalibration:
         factor = self.factor * np.exp(-self.creep * years * self.exponent)
         return factor * (value if self.exponent == 1 else value**self.exponent)
 
+    def value_for(self, population: float, years: int) -> float:
+        """The inverse of ``population``."""
+        return float((population / self.population(1.0, years)) ** (1 / self.exponent))
+
+    @property
+    def called(self) -> str:
+        """What a sentence calls the series."""
+        return _CALLED.get(self.name, f"'{self.name}'")
+
     def describe(self, last_year: int) -> str:
-        words = _CALLED.get(self.name, f"'{self.name}'")
+        words = self.called
         if self.creep:
             words = f"({words} ÷ exp({self.creep:g} × years since {last_year}))"
         if self.exponent != 1:
@@ -100,6 +109,13 @@ class Estimator:
     #: The surveys that the auxiliary table dates in the year after their season.
     late: Sequence[str] = ()
     composition: SexComposition | None = None
+
+    @property
+    def series(self) -> list[IndexCalibration]:
+        """Every series that goes on: those that follow abundance, and any sex ratio."""
+        if self.composition and self.composition.ratio:
+            return [*self.calibrations, self.composition.ratio]
+        return list(self.calibrations)
 
     def sex_ratio_for(self, rule: Policy) -> IndexCalibration | None:
         """The surveyed sex ratio, if there is one and the control rule uses it."""

@@ -1,11 +1,14 @@
 """The layout of a plan, which is a management procedure saved as one JSON file.
 
 Format 1 holds its warnings as plain text. Format 2 adds ``messages``, which are the same warnings
-with their codes and severities. ``in_words``, and in format 2 ``warnings``, are there for people.
+with their codes and severities, and all that a plan needs to watch its assumptions and be updated:
+``term``, ``threshold``, ``seal``, ``earlier_quotas``, ``basis`` and ``forecast``. ``in_words``, and
+in format 2 ``warnings``, are there for people.
 """
 
+import hashlib
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,9 @@ import numpy as np
 from bayesharvest.errors import InputError, require_choice, require_number, require_whole
 from bayesharvest.files import require_writable
 from bayesharvest.inference.projection.harvesting import SPLITS
+from bayesharvest.inference.saving.codec import plain
 from bayesharvest.policy.procedure.estimator import Estimator, IndexCalibration, SexComposition
+from bayesharvest.policy.rules.base import Policy
 from bayesharvest.tables import YearTable
 from bayesharvest.tables.seasons import KINDS
 
@@ -22,6 +27,11 @@ FORMAT = 2
 KEY = "bayesharvest_plan"
 # The keys in the file of those fields of ``Estimator`` that are saved under another name.
 _SAVED_AS = {"calibrations": "scales", "composition": "makeup"}
+# The keys of the estimator that a plan's seal covers. Saved seals depend on this list.
+_SEALED = (
+    *("scales", "makeup", "memory", "most", "start", "start_weight"),
+    *("first_year", "in_hand", "last_quota"),
+)
 
 
 def require_replaceable(path: Path) -> None:
@@ -49,6 +59,15 @@ def estimator_to_json(estimator: Estimator) -> dict[str, Any]:
     if estimator.record is not None:
         values["record"] = {"years": estimator.record.years, "columns": estimator.record.columns}
     return {_SAVED_AS.get(name, name): value for name, value in values.items()}
+
+
+def fingerprint(rule: Policy, estimator: Estimator) -> str:
+    """A short text that changes with anything that changes the quota for given data."""
+    saved = estimator_to_json(replace(estimator, record=None))
+    text = json.dumps(plain([rule.label, *(saved[key] for key in _SEALED)]))
+    # Another program may write 1.0 as 1, or put the keys in another order.
+    canonical = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+    return hashlib.sha256(canonical.encode()).hexdigest()[:16]
 
 
 def estimator_from_json(saved: dict[str, Any]) -> Estimator:

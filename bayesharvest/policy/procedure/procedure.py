@@ -2,8 +2,9 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -15,24 +16,46 @@ from bayesharvest.inference.projection.harvesting import SPLITS
 from bayesharvest.inference.saving.codec import plain
 from bayesharvest.maths import Value
 from bayesharvest.messages import Gravity, Message, as_message, stop, warning
-from bayesharvest.policy.procedure.data import read_record, require_usable
+from bayesharvest.policy.procedure.alarms import ALARMS, Watch
+from bayesharvest.policy.procedure.basis import Basis
+from bayesharvest.policy.procedure.closure import way_to_reopen
+from bayesharvest.policy.procedure.data import (
+    newest_data,
+    record_of,
+    require_usable,
+    stale_data,
+    with_earlier_years,
+)
 from bayesharvest.policy.procedure.estimator import Estimator
+from bayesharvest.policy.procedure.forecast import Forecast
 from bayesharvest.policy.procedure.plan_format import (
     FORMAT,
     KEY,
     estimator_to_json,
+    fingerprint,
     require_replaceable,
 )
+from bayesharvest.policy.procedure.reading import Tables, read_tables
+from bayesharvest.policy.procedure.revisions import revisions
 from bayesharvest.policy.procedure.state import ProcedureState
 from bayesharvest.policy.rules.base import RULES, Policy, Season, main_setting
 from bayesharvest.policy.rules.classes import Success, tags_for
+from bayesharvest.policy.rules.effort import RelativeEffort
+from bayesharvest.tables import YearTable
 from bayesharvest.tables.options import ReadOptions
 from bayesharvest.wording import number
+
+#: The seasons that a plan is meant to last, unless another number is asked for.
+TERM = 5
+_EDITED = "This plan was edited after it was tested, so its risk is not known."
 
 
 @dataclass(frozen=True)
 class Ruling:
-    """What a procedure says for one ``season``. Its ``estimate`` is None if it uses none."""
+    """What a procedure says for one ``season``. Its ``estimate`` is None if it uses none.
+
+    ``newest_data`` is the last season with a count, an index or a catch per effort.
+    """
 
     season: int
     quota: float | None
@@ -41,6 +64,12 @@ class Ruling:
     warnings: Sequence[Message]
     by_class: dict[str, float] | None = None
     tags: dict[str, int] | None = None
+    newest_data: int | None = None
+
+    @property
+    def exceptional(self) -> list[Message]:
+        """The reasons to stop and reassess, which are among the warnings. None in a normal year."""
+        return [message for message in self.warnings if message.code in ALARMS]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +86,12 @@ class Procedure:
         warnings: What to know before using it.
         overridden: Why it would have been withheld, if that was overridden.
         success: The share of tags that is filled, for all or by class.
+        term: The seasons that it is meant to last before it is updated.
+        threshold: The population that its risk was measured against.
+        forecast: What its simulated futures produced, which new data are compared with.
+        basis: The request, the models and the reading options that it was made from.
+        earlier_quotas: The quotas that earlier plans set, by season and then by class.
+        seal: A fingerprint of the rule and the estimator as they were tested.
 
     >>> import bayesharvest as bh
     >>> table = bh.read_catch(bh.simulate_catch())
@@ -73,9 +108,24 @@ class Procedure:
     warnings: Sequence[str] = ()
     overridden: str | None = None
     success: Success = None
+    term: int = TERM
+    threshold: float | None = None
+    forecast: Forecast | None = None
+    basis: Basis | None = None
+    earlier_quotas: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    seal: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", [as_message(text) for text in self.warnings])
+        warnings = [as_message(text) for text in self.warnings]
+        if self.edited:
+            object.__setattr__(self, "tested", _EDITED)
+            warnings = [message for message in warnings if message.code != "limit-broken-by-model"]
+        object.__setattr__(self, "warnings", warnings)
+
+    @cached_property
+    def edited(self) -> bool:
+        """Whether its rule or its estimator is no longer the one that was tested."""
+        return self.seal is not None and self.seal != fingerprint(self.rule, self.estimator)
 
     def quota(self, table: Any, auxiliary: Any = None, **options: Unpack[ReadOptions]) -> float:
         """The quota, in animals retrieved and reported, for the first season with no harvest yet.
@@ -120,24 +170,32 @@ class Procedure:
     def ruling(self, table: Any, auxiliary: Any = None, **options: Unpack[ReadOptions]) -> Ruling:
         """The season, its quota or effort, the estimate behind it, and what to bear in mind.
 
+        Its ``exceptional`` has any reasons to stop and reassess. The tables are read as the plan's
+        own were, and any options are added to those.
+
         Args:
             table: The fitted table with any later rows: checked, a DataFrame or a file.
             auxiliary: Any effort, index or survey that is kept beside it.
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
-        estimator = self.estimator
-        record, notes = read_record(estimator, table, auxiliary, options)
-        if estimator.record is None:
-            # The fit had no calendar, so the table starts with the plan.
-            estimator = replace(estimator, first_year=int(record.years[0]))
-        require_usable(record, estimator, self.rule)
-        ruling = self._ruling(replace(estimator, record=record))
-        return replace(ruling, warnings=[*ruling.warnings, *notes])
+        tables = self._read(table, auxiliary, **options)
+        record, notes = record_of(self.estimator, tables)
+        require_usable(record, self._on(record), self.rule)
+        revised = revisions(record, self.estimator)
+        for message in revised:
+            if message.severity == "stop":
+                raise InputError(f"{message}{self._auxiliary_reminder(tables)}")
+        estimator = self._on(record)
+        state = ProcedureState(self.rule, estimator)
+        watched = self._watch(tables, state)
+        ruling = self._ruling(state)
+        messages = [*watched, *ruling.warnings, *stale_data(record, self.estimator), *revised]
+        return replace(ruling, warnings=[*messages, *notes])
 
     @property
     def first(self) -> Ruling:
         """What it says for the table that it was made from."""
-        return self._ruling(self.estimator)
+        return self._ruling(ProcedureState(self.rule, self.estimator))
 
     def describe(self) -> str:
         """The procedure in words."""
@@ -161,18 +219,97 @@ class Procedure:
     def __repr__(self) -> str:
         return " ".join(filter(None, [self.overridden, self.describe(), self.tested]))
 
-    def _ruling(self, estimator: Estimator) -> Ruling:
-        season = int(estimator.record.years[-1]) if estimator.record else estimator.first_year
-        warnings = self._standing(season, estimator.first_year)
-        if self.rule.control == "effort":
-            return Ruling(season, None, main_setting(self.rule)[1], None, warnings)
-        state, split = ProcedureState(self.rule, estimator), self.rule.split
-        total = float(np.ravel(state.quota())[0])
+    def _sealed(self) -> "Procedure":
+        """The same plan, which will notice any later change to its rule or its estimator."""
+        return replace(self, seal=fingerprint(self.rule, self.estimator))
+
+    def _read(self, table: Any, auxiliary: Any = None, **options: Any) -> Tables:
+        """Later tables, checked, and read as the plan's own were. Another unit's are refused."""
+        return read_tables(self.estimator, self.basis, table, auxiliary, options)
+
+    def _revisions(self, tables: Tables) -> list[Message]:
+        """How the tables' past differs from the plan's. ``ruling`` refuses them for any stop."""
+        return revisions(record_of(self.estimator, tables)[0], self.estimator)
+
+    def _auxiliary_reminder(self, tables: Tables) -> str:
+        """Without its auxiliary table a herd's aged sample passes for its whole harvest."""
+        had_one = self.basis.auxiliary is not None if self.basis else bool(self.rule.split)
+        if had_one and tables.auxiliary is None:
+            return " If the fit had an auxiliary table, give that too."
+        return ""
+
+    def _quotas_set(self, tables: Tables) -> dict[int, dict[str, float]]:
+        """By class, the quota of each past season of these tables that this or an earlier plan set.
+
+        A limit on effort sets none.
+        """
+        quotas = {season: dict(by_class) for season, by_class in self.earlier_quotas.items()}
+        state = ProcedureState(self.rule, self._on(record_of(self.estimator, tables)[0]))
+        return quotas | self._past_quotas(state)
+
+    def _past_quotas(self, state: ProcedureState) -> dict[int, dict[str, float]]:
+        """By season and class, the quotas that ``state`` set as it went through its record."""
+        return {
+            season: self._by_class(total, males)
+            for season, (total, males) in state.past_quotas.items()
+            if season not in self.earlier_quotas
+        }
+
+    def _on(self, record: YearTable) -> Estimator:
+        """The estimator with a later record."""
+        if self.estimator.record is None:
+            # The fit had no calendar, so the table starts with the plan.
+            return replace(self.estimator, record=record, first_year=int(record.years[0]))
+        return replace(self.estimator, record=with_earlier_years(record, self.estimator.record))
+
+    def _by_class(self, total: Value, males: Value) -> dict[str, float]:
+        """A season's rounded quotas by class, or under ``all`` where there is one."""
+        split, total = self.rule.split, float(np.ravel(total)[0])
         quotas = {"all": total}
         if split:
-            males = float(np.ravel(state.male_quota)[0])
+            males = float(np.ravel(males)[0])
             quotas = {SPLITS[split]: total - males, split: males}
-        quotas = {name: _rounded(quota, whole=estimator.whole) for name, quota in quotas.items()}
+        return {name: _rounded(quota, whole=self.estimator.whole) for name, quota in quotas.items()}
+
+    def _start(self, estimator: Estimator) -> int:
+        """The season that the plan was made for, in the calendar of this estimator's record."""
+        fitted = self.estimator.record
+        return estimator.first_year if fitted is None else int(fitted.years[-1])
+
+    def _watch(self, tables: Tables, state: ProcedureState) -> list[Message]:
+        """Exceptional circumstances in the record that ``state`` has read, and lesser doubts."""
+        assert state.estimator.record is not None
+        watch = Watch(
+            tables=tables,
+            record=state.estimator.record,
+            estimator=self.estimator,
+            start=self._start(state.estimator),
+            term=self.term,
+            forecast=self.forecast,
+        )
+        quotas = self._past_quotas(state)
+        messages = watch.data() + watch.estimate(
+            float(state.estimate), self._first_estimate, self.threshold
+        )
+        if self.rule.control == "effort":
+            relative = isinstance(self.rule, RelativeEffort)
+            messages += watch.effort(main_setting(self.rule)[1], relative=relative)
+        else:
+            messages += watch.kill(quotas, self.rule.split)
+        return messages + watch.slipped_digits(quotas)
+
+    @cached_property
+    def _first_estimate(self) -> float:
+        return float(ProcedureState(self.rule, self.estimator).estimate)
+
+    def _ruling(self, state: ProcedureState) -> Ruling:
+        estimator, season = state.estimator, state.year
+        warnings = self._standing(season, estimator)
+        newest = newest_data(estimator.record, estimator) if estimator.record else None
+        if self.rule.control == "effort":
+            effort = main_setting(self.rule)[1]
+            return Ruling(season, None, effort, None, warnings, newest_data=newest)
+        quotas = self._by_class(state.quota(), state.male_quota)
         estimate = float(state.estimate) if self.rule.reads_estimate else None
         if estimate == estimator.most:
             warnings.append(
@@ -182,24 +319,37 @@ class Procedure:
                     "the plan allows for. A new assessment may allow a larger quota.",
                 )
             )
+        if not any(quotas.values()):
+            warnings.append(way_to_reopen(state))
         return Ruling(
             season=season,
             quota=sum(quotas.values()),
             effort=None,
             estimate=estimate,
             warnings=warnings,
-            by_class=quotas if split else None,
+            by_class=quotas if self.rule.split else None,
             tags=tags_for(quotas, self.success),
+            newest_data=newest,
         )
 
-    def _standing(self, season: int, first_year: int) -> list[Message]:
+    def _standing(self, season: int, estimator: Estimator) -> list[Message]:
         """Any reason not to follow the procedure in this season, whatever the data say."""
         messages = []
         if isinstance(self.overridden, Message):
             messages.append(self.overridden)
         elif self.overridden:
             messages.append(stop("unfit-for-advice", self.overridden))
-        last_tested = first_year + self.years - 1
+        if self.edited:
+            text = f"{_EDITED} To test another rule, give it to advise with --policy."
+            messages.append(warning("plan-edited", text, Gravity.CONTRADICTED))
+        last_of_term = self._start(estimator) + self.term - 1
+        if season > last_of_term:
+            text = (
+                f"The plan's term ended with the season of {last_of_term}. Fit and advise again, "
+                "as update does."
+            )
+            messages.append(warning("plan-past-term", text, Gravity.ASSUMED))
+        last_tested = estimator.first_year + self.years - 1
         if season > last_tested:
             messages.append(
                 warning(
@@ -267,5 +417,11 @@ def content_of(procedure: Procedure) -> bytes:
         "messages": [as_message(text).to_json() for text in procedure.warnings],
         "overridden": procedure.overridden,
         "success": procedure.success,
+        "term": procedure.term,
+        "threshold": procedure.threshold,
+        "seal": procedure.seal,
+        "earlier_quotas": procedure.earlier_quotas,
+        "basis": procedure.basis and procedure.basis.to_json(),
+        "forecast": procedure.forecast and procedure.forecast.to_json(),
     }
     return json.dumps(plain(document), indent=1, ensure_ascii=False, allow_nan=False).encode()

@@ -5,6 +5,7 @@ no population, no parameters and no random numbers, so it cannot use what an age
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -56,6 +57,8 @@ class ProcedureState:
         #: The odds of a male, as a multiple of those in the fit's last years.
         self._odds_multiple: Value = 1.0
         self._ratio_weight: Value = 0.0
+        #: By season of the record since the plan began: the quota, and the males' part of it.
+        self.past_quotas: dict[int, tuple[Value, Value]] = {}
         if record is not None:
             self._replay(record)
 
@@ -77,8 +80,8 @@ class ProcedureState:
         for row in past:
             if estimator.in_hand:
                 self.enter({name: row.pop(name) for name in early if name in row})
-            if self.year >= estimator.first_year:
-                self.quota()
+            if self.year >= estimator.first_year and self.rule.control == "quota":
+                self.past_quotas[self.year] = (self.quota(), self.male_quota)
             self.close(row)
         self.enter(coming)
 
@@ -142,6 +145,12 @@ class ProcedureState:
             season = replace(season, male_share=share, last_male_quota=self.male_quota)
         self._quota, self.male_quota = self.rule.limited(season), self.rule.of_males(season)
         return self._quota
+
+    def quota_at(self, estimates: Array) -> Array:
+        """The quota that each of these estimates would give now. The state does not change."""
+        supposed = copy(self)
+        supposed._estimate = estimates
+        return np.broadcast_to(supposed.quota(), estimates.shape)
 
     def close(self, readings: Readings) -> None:
         """Note the rest of the season's data, and turn to the next."""

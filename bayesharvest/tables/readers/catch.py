@@ -15,6 +15,7 @@ from bayesharvest.tables.layout.sheet import ASIDE, Sheet
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.layout.timeline import recorded_span
 from bayesharvest.tables.options import ReadOptions, mapping_hint
+from bayesharvest.tables.readers.remembering import remembering
 from bayesharvest.tables.readers.yearly import open_yearly
 from bayesharvest.tables.roles.accounting import (
     about_kill,
@@ -35,6 +36,7 @@ _INDEX_ROLES = ("index", "cpue", "index_cv", "index_lower", "index_upper")
 
 
 @parsing_once()
+@remembering
 def read_catch(
     source: Source,
     index: Source | None = None,

@@ -18,6 +18,7 @@ from bayesharvest.tables.layout.dates import month_of_each
 from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.options import ReadOptions, naming
+from bayesharvest.tables.readers.remembering import remembering
 from bayesharvest.tables.readers.yearly import open_yearly, year_table
 from bayesharvest.tables.roles.accounting import account_for_captions, account_for_labels
 from bayesharvest.tables.roles.count_columns import COUNT_ROLES, find_counts, set_aside_parts
@@ -37,6 +38,7 @@ _SUMMER = (5, 6, 7, 8)
 _LAST_WINTER_MONTH = 4
 
 
+@remembering
 def read_counts(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     """Read ``year,abundance[,harvest][,abundance_se]``. A lone count column may have any name.
 

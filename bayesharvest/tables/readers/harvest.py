@@ -16,6 +16,7 @@ from bayesharvest.tables.layout.pipeline import open_sheet
 from bayesharvest.tables.layout.sheet import Sheet
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.options import ReadOptions, question
+from bayesharvest.tables.readers.remembering import remembering
 from bayesharvest.tables.roles.forecasts import leave_out_forecasts
 from bayesharvest.tables.roles.herds import as_recorded
 from bayesharvest.tables.roles.sexes import sort_sexes, unsexed_harvest
@@ -25,6 +26,7 @@ from bayesharvest.tables.types import HarvestTable
 _ENOUGH_TO_SEE_A_SLIP = 10
 
 
+@remembering
 def read_harvest(
     source: Source,
     aged_fraction: float | None = None,

@@ -20,6 +20,7 @@ from bayesharvest.tables.layout.sheet import ASIDE, Sheet
 from bayesharvest.tables.layout.sources import Source
 from bayesharvest.tables.layout.timeline import read_timeline
 from bayesharvest.tables.options import ReadOptions, ignore_hint, mapping_hint
+from bayesharvest.tables.readers.remembering import remembering
 from bayesharvest.tables.roles.accounting import account_for_captions, account_for_labels, harmless
 from bayesharvest.tables.roles.herd_surveys import (
     ESTIMATES,
@@ -131,6 +132,7 @@ def with_auxiliary(
     return divide_options(options, main, auxiliary, (*_ROLES, *limits))
 
 
+@remembering
 def read_auxiliary(source: Source, **options: Unpack[ReadOptions]) -> YearTable:
     """Read what else is known about a harvested population, by year.
 
