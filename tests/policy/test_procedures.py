@@ -247,6 +247,12 @@ def test_a_plan_gives_the_same_quotas_from_the_command_line(stock, fishery, comm
         (lambda plan: plan.pop("messages"), "lacks 'messages'"),
         (lambda plan: plan.update(messages=["Plain text."]), "damaged"),
         (lambda plan: plan.update(messages=[NOTE.to_json() | {"severity": "x"}]), "severity"),
+        (lambda plan: plan.update(term=0), "term"),
+        (lambda plan: plan.pop("seal"), "lacks 'seal'"),
+        (lambda plan: plan.update(earlier_quotas={"2019": {"all": -1}}), "earlier quota"),
+        (lambda plan: plan["forecast"]["abundance"]["lower"].pop(), "damaged"),
+        (lambda plan: plan["forecast"].update(data={}), "limits"),
+        (lambda plan: plan["basis"].update(table={"options": 3}), "how its tables were read"),
         (lambda plan: plan.update(overridden=1), "not text"),
         (lambda plan: plan.update(rule="proportion:36"), "at most 1"),
         (lambda plan: plan["estimator"].update(memory="0.5"), "memory"),
@@ -312,19 +318,22 @@ def test_a_rulings_warnings_have_codes_and_are_said_once(command, tmp_path):
     folder = SAVED / "format_2"
     procedure, table = bh.load_plan(folder / "plan.json"), pd.read_csv(folder / "catch.csv")
     assert procedure.ruling(table).warnings == []
+    assert not procedure.edited
     reason = "It was asked for."
     doubtful = replace(
         procedure,
         years=1,
         overridden=reason,
         warnings=[stop("unfit-for-advice", reason)],
-        estimator=replace(procedure.estimator, most=100.0),
+        estimator=replace(procedure.estimator, most=5000.0),
+        threshold=None,
     )
     doubtful.save(tmp_path / "plan.json")
     done = command("quota", tmp_path / "plan.json", folder / "catch.csv", "--json")
     assert done.code == 3
     assert [(said["code"], said["severity"]) for said in done.json["messages"]["all"]] == [
         ("unfit-for-advice", "stop"),
+        ("plan-edited", "warning"),
         ("plan-past-horizon", "warning"),
         ("estimate-capped", "warning"),
     ]

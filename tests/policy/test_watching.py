@@ -331,6 +331,19 @@ def test_a_plan_holds_what_is_needed_to_make_it_again(plan, north):
     assert quotas == {2019: {"all": 5.0}, 2021: {"all": taken[2021]}, 2022: {"all": taken[2022]}}
 
 
+def test_a_model_of_another_table_is_not_made_again_from_the_plans(north, stock):
+    models = {"north": north, "other": stock}
+    plan = plan_of(models, "quota:100", weights={"north": 2, "other": 1}, averaged=True)
+    assert [bool(recipe.obstacle) for recipe in plan.basis.models.values()] == [False, True]
+
+
+def test_a_point_fits_narrow_futures_raise_no_alarm_at_a_steady_index():
+    fit = bh.DynamicSurplus(bh.read_catch(YEARLY / "stock.csv")).fit("point")
+    plan = plan_of(fit, "proportion:0.1")
+    assert plan.ruling(followed(plan, [6.0] * 4)).exceptional == []
+    assert plan.ruling(followed(plan, [3.0])).exceptional
+
+
 def test_a_growth_model_is_made_again_with_the_reconstruction_that_it_rests_on(reconstruction):
     stock = ReconstructedStock.from_fit(reconstruction)
     names = ("model", "method", "seed", "sampling", "extended")

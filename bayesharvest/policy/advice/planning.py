@@ -1,5 +1,6 @@
 """Assembles the advised plan: its procedure, what it was made from, and what it will watch."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from bayesharvest.inference import Fit
-from bayesharvest.inference.saving.codec import plain
+from bayesharvest.inference.saving.codec import encode, plain
 from bayesharvest.messages import Message
 from bayesharvest.policy.advice.futures import forecast_of, futures_of
 from bayesharvest.policy.advice.result import SearchResult
 from bayesharvest.policy.evaluation.managers import reads_data
+from bayesharvest.policy.operating.models import OperatingModel
 from bayesharvest.policy.procedure.basis import Basis, TableReading
-from bayesharvest.policy.procedure.procedure import TERM, Procedure, SavedProcedureRule
+from bayesharvest.policy.procedure.procedure import Procedure, SavedProcedureRule
 from bayesharvest.policy.procedure.recipes import Recipe, tables_of
 from bayesharvest.policy.rules.base import RULES
+from bayesharvest.tables import Table
 
 
 def plan_for(result: SearchResult, warnings: Sequence[Message]) -> Procedure | None:
@@ -32,7 +35,7 @@ def plan_for(result: SearchResult, warnings: Sequence[Message]) -> Procedure | N
         estimator = replace(best.procedure.estimator, record=estimator.record)
         rule = best.procedure.rule
 
-    term, forecast = getattr(result.request, "term", TERM), None
+    term, forecast = result.request.term, None
     # A user's own rule may be too slow to run again, and its plan cannot be saved.
     if type(rule) in RULES.values():
         forecast = forecast_of(futures_of(experiment, best, estimator, outlook.below), term)
@@ -56,16 +59,10 @@ def plan_for(result: SearchResult, warnings: Sequence[Message]) -> Procedure | N
 def _basis(result: SearchResult) -> Basis:
     models = result.outlook.experiment.models
     fits = {model.name: model.fit for model in models if model.fit is not None}
-    recipes = {}
-    for model in models:
-        if model.fit is None:
-            obstacle = "it is a set of coefficients, and no fit"
-            recipes[model.name] = Recipe(title=model.name, obstacle=obstacle)
-        else:
-            recipes[model.name] = Recipe.of(model.fit)
-    # The procedure reads the table of the model with most weight.
+    # The procedure reads the tables of the model with most weight.
     lead = max(models, key=lambda model: model.weight)
     table, auxiliary = tables_of(lead.fit.model) if lead.fit else (None, None)
+    recipes = {model.name: _recipe(model, table, auxiliary) for model in models}
     return Basis(
         request=result.request.to_json(),
         models=recipes,
@@ -74,6 +71,21 @@ def _basis(result: SearchResult) -> Basis:
         table=TableReading.of(table),
         auxiliary=TableReading.of(auxiliary),
     )
+
+
+def _recipe(model: OperatingModel, table: Table | None, auxiliary: Table | None) -> Recipe:
+    """How to fit a model again to later rows of these tables, or why that cannot be done."""
+    if model.fit is None:
+        return Recipe(title=model.name, obstacle="it is a set of coefficients, and no fit")
+    recipe, fitted_to = Recipe.of(model.fit), tables_of(model.fit.model)
+    if fitted_to[0] is not None and _values(*fitted_to) != _values(table, auxiliary):
+        return replace(recipe, obstacle="it was fitted to other tables than the plan reads")
+    return recipe
+
+
+def _values(*tables: Table | None) -> str:
+    """What tables hold, whatever files they came from, in a form that can be compared."""
+    return json.dumps([table and encode(replace(table, source="", notes=())) for table in tables])
 
 
 def _main_estimates(fit: Fit) -> dict[str, Any]:

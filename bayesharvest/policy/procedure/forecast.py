@@ -66,6 +66,8 @@ class Forecast:
         length = len(saved["abundance"]["median"])
         if not length:
             raise InputError("its forecast has no seasons")
+        if not saved["limits"].keys() <= saved["data"].keys():
+            raise InputError("its forecast has limits for a series that it lacks")
 
         def by_season(values: Any) -> Array:
             return np.array(values, dtype=float).reshape(length)

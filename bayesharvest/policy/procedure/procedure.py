@@ -238,13 +238,14 @@ class Procedure:
             return " If the fit had an auxiliary table, give that too."
         return ""
 
-    def _quotas_set(self, tables: Tables) -> dict[int, dict[str, float]]:
+    def _quotas_set(self, tables: Tables | YearTable) -> dict[int, dict[str, float]]:
         """By class, the quota of each past season of these tables that this or an earlier plan set.
 
-        A limit on effort sets none.
+        A limit on effort sets none. The tables may be given as their record.
         """
         quotas = {season: dict(by_class) for season, by_class in self.earlier_quotas.items()}
-        state = ProcedureState(self.rule, self._on(record_of(self.estimator, tables)[0]))
+        record = tables if isinstance(tables, YearTable) else record_of(self.estimator, tables)[0]
+        state = ProcedureState(self.rule, self._on(record))
         return quotas | self._past_quotas(state)
 
     def _past_quotas(self, state: ProcedureState) -> dict[int, dict[str, float]]:
