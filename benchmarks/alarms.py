@@ -190,7 +190,7 @@ def summary(row, results):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rows", nargs="*", default=list(ROWS), metavar="ROW")
-    parser.add_argument("--populations", type=int, default=12)
+    parser.add_argument("--populations", type=int, default=10)
     parser.add_argument("--first", type=int, default=100, help="the first population's number")
     arguments = parser.parse_args()
     numbers = range(arguments.first, arguments.first + arguments.populations)

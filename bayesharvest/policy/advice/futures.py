@@ -220,10 +220,10 @@ class _Recorder:
     def __init__(self, block: Block, rule: Policy, estimator: Estimator) -> None:
         self.manager = block._manager_for(rule)
         dynamics = block.dynamics
-        self.surveys = dynamics.monitoring.gauges if dynamics.monitoring else ()
+        self.surveys = dynamics.monitoring.surveys if dynamics.monitoring else ()
         if dynamics.monitoring:
             yearly = tuple(replace(survey, every=1, due=0) for survey in self.surveys)
-            dynamics = replace(dynamics, monitoring=replace(dynamics.monitoring, gauges=yearly))
+            dynamics = replace(dynamics, monitoring=replace(dynamics.monitoring, surveys=yearly))
         names = [calibration.name for calibration in estimator.calibrations]
         self.observation_model = ObservationModel(dynamics, block.key, names)
         self.procedure = ProcedureState(Quota(0), estimator)
@@ -238,7 +238,7 @@ class _Recorder:
         self.before_season = self.observation_model.before(elapsed, abundance, state)
         return self.manager.quota(elapsed, state, abundance, deviates)
 
-    def note(
+    def record_season(
         self,
         elapsed: int,
         state: Array,
@@ -248,7 +248,7 @@ class _Recorder:
         filled: Value,
         deviates: Deviates,
     ) -> None:
-        self.manager.note(elapsed, state, left, kill, harvest, filled, deviates)
+        self.manager.record_season(elapsed, state, left, kill, harvest, filled, deviates)
         after_season = self.observation_model.after(elapsed, state, left, kill, harvest, deviates)
         readings = self.before_season | after_season
         not_due = {survey.name for survey in self.surveys if not survey.is_due(elapsed)}

@@ -114,12 +114,12 @@ class Recipe:
 
     def fit(self, model: Model, sampling: Mapping[str, Any] | None = None) -> Fit:
         """Fit ``model`` by the same method. ``sampling`` has any options of ``fit`` to change."""
-        options: dict[str, Any] = dict(self.sampling)
+        options: dict[str, Any] = {"method": self.method, **self.sampling}
         if self.seed is not None:
             options["seed"] = self.seed
         # A fit that was run again with safer settings records them with no further retry.
         options.pop("retry", None)
-        return model.fit(**{"method": self.method} | options | dict(sampling or {}))
+        return model.fit(**{**options, **(sampling or {})})
 
     def to_json(self) -> dict[str, Any]:
         return plain(asdict(self))
