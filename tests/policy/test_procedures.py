@@ -325,13 +325,13 @@ def test_a_rulings_warnings_have_codes_and_are_said_once(command, tmp_path):
         years=1,
         overridden=reason,
         warnings=[stop("unfit-for-advice", reason)],
-        estimator=replace(procedure.estimator, most=5000.0),
-        threshold=None,
+        estimator=replace(procedure.estimator, most=4000.0),
     )
     doubtful.save(tmp_path / "plan.json")
     done = command("quota", tmp_path / "plan.json", folder / "catch.csv", "--json")
     assert done.code == 3
     assert [(said["code"], said["severity"]) for said in done.json["messages"]["all"]] == [
+        ("kill-above-quota", "stop"),
         ("unfit-for-advice", "stop"),
         ("plan-edited", "warning"),
         ("plan-past-horizon", "warning"),

@@ -31,7 +31,7 @@ _FAR_BELOW, _BELOW_USUAL = 0.5, 0.7
 _MARGIN = 0.8
 #: A kill of up to this share of the usual one is never too large, so a closure can be tested.
 TEST_SEASON = 0.1
-#: With no forecast, a series is watched for a fall to this share of its lowest recent mean.
+#: With no forecast, a series is watched for a fall to this share of its lowest on record.
 _BELOW_RECORD = 0.5
 #: A value that is off by this factor is nearer to a slipped digit than to ordinary error.
 _SLIP = 5.0
@@ -112,7 +112,13 @@ class Watch:
         lowest = recent_means(past)[RECENT_SEASONS - 1 :].min()
         new = self.record.columns[name][is_new(self.estimator, self.record, name)]
         mean = new[-RECENT_SEASONS:].mean()
-        # One value is noisier than a mean, so it must also be the lowest on record.
+        if new[-1] < _BELOW_RECORD * past.min():
+            cause = (
+                f"{words} is now {number(new[-1])}, and before the plan it was never under "
+                f"{number(past.min())}."
+            )
+            return [_alarm("data-below-record", cause)]
+        # A mean of fewer values is noisier, so it must also be under every value on record.
         if mean >= _BELOW_RECORD * lowest or mean >= past.min():
             return []
         cause = (
@@ -280,4 +286,4 @@ def _recorded(values: Array) -> Array:
 def _is_slipped(value: float, expected: float) -> bool:
     if not (value > 0 and expected > 0):
         return False
-    return bool(abs(np.log(value / expected)) >= np.log(_SLIP))
+    return bool(abs(np.log(value) - np.log(expected)) >= np.log(_SLIP))

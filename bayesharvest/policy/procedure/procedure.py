@@ -180,12 +180,12 @@ class Procedure:
         """
         tables = self._read(table, auxiliary, **options)
         record, notes = record_of(self.estimator, tables)
-        require_usable(record, self._on(record), self.rule)
+        estimator = self._on(record)
+        require_usable(record, replace(estimator, record=self.estimator.record), self.rule)
         revised = revisions(record, self.estimator)
         for message in revised:
             if message.severity == "stop":
                 raise InputError(f"{message}{self._auxiliary_reminder(tables)}")
-        estimator = self._on(record)
         state = ProcedureState(self.rule, estimator)
         watched = self._watch(tables, state)
         ruling = self._ruling(state)
