@@ -94,10 +94,9 @@ def is_new(estimator: Estimator, record: YearTable, series: str) -> Array:
     fitted = estimator.record
     if fitted is None:
         return recorded
-    is_later = record.years > fitted.years[-1]
-    if np.isnan(values_of(fitted, series)[-1]):
-        is_later = record.years >= fitted.years[-1]
-    return recorded & is_later
+    is_first_season = record.years == fitted.years[-1]
+    was_known = is_first_season & (values_of(record, series) == values_of(fitted, series)[-1])
+    return recorded & (record.years >= fitted.years[-1]) & ~was_known
 
 
 def with_earlier_years(record: YearTable, fitted: YearTable | None) -> YearTable:

@@ -130,14 +130,14 @@ class Procedure:
     def quota(self, table: Any, auxiliary: Any = None, **options: Unpack[ReadOptions]) -> float:
         """The quota, in animals retrieved and reported, for the first season with no harvest yet.
 
-        Nothing is refitted.
+        Nothing is refitted. It is the rule's number whatever the year was like, so see ``ruling``.
 
         Args:
             table: The fitted table with any later rows: checked, a DataFrame or a file.
             auxiliary: Any effort, index or survey that is kept beside it.
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
-        quota = self.ruling(table, auxiliary, **options).quota
+        quota = self._unwatched(table, auxiliary, options).quota
         if quota is None:
             raise InputError("This procedure sets effort, not a quota. Ask for effort(table).")
         return quota
@@ -150,7 +150,7 @@ class Procedure:
             auxiliary: Any effort, index or survey that is kept beside it.
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
-        effort = self.ruling(table, auxiliary, **options).effort
+        effort = self._unwatched(table, auxiliary, options).effort
         if effort is None:
             raise InputError("This procedure sets a quota, not effort. Ask for quota(table).")
         return effort
@@ -165,7 +165,7 @@ class Procedure:
             auxiliary: Any effort, index or survey that is kept beside it.
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
-        return self.ruling(table, auxiliary, **options).by_class
+        return self._unwatched(table, auxiliary, options).by_class
 
     def ruling(self, table: Any, auxiliary: Any = None, **options: Unpack[ReadOptions]) -> Ruling:
         """The season, its quota or effort, the estimate behind it, and what to bear in mind.
@@ -179,18 +179,14 @@ class Procedure:
             **options: Keywords of ``ReadOptions``, such as ``columns``, ``where`` or ``sheet``.
         """
         tables = self._read(table, auxiliary, **options)
-        record, notes = record_of(self.estimator, tables)
-        estimator = self._on(record)
-        require_usable(record, replace(estimator, record=self.estimator.record), self.rule)
-        revised = revisions(record, self.estimator)
-        for message in revised:
-            if message.severity == "stop":
-                raise InputError(f"{message}{self._auxiliary_reminder(tables)}")
-        state = ProcedureState(self.rule, estimator)
-        watched = self._watch(tables, state)
+        state, notes = self._state(tables)
+        assert state.estimator.record is not None
+        watched, stale = (
+            self._watch(tables, state),
+            stale_data(state.estimator.record, self.estimator),
+        )
         ruling = self._ruling(state)
-        messages = [*watched, *ruling.warnings, *stale_data(record, self.estimator), *revised]
-        return replace(ruling, warnings=[*messages, *notes])
+        return replace(ruling, warnings=[*watched, *ruling.warnings, *stale, *notes])
 
     @property
     def first(self) -> Ruling:
@@ -226,6 +222,22 @@ class Procedure:
     def _read(self, table: Any, auxiliary: Any = None, **options: Any) -> Tables:
         """Later tables, checked, and read as the plan's own were. Another unit's are refused."""
         return read_tables(self.estimator, self.basis, table, auxiliary, options)
+
+    def _state(self, tables: Tables) -> tuple[ProcedureState, list[Message]]:
+        """The procedure once it has read these tables, and what to say of them."""
+        record, notes = record_of(self.estimator, tables)
+        estimator = self._on(record)
+        require_usable(record, replace(estimator, record=self.estimator.record), self.rule)
+        revised = revisions(record, self.estimator)
+        for message in revised:
+            if message.severity == "stop":
+                raise InputError(f"{message}{self._auxiliary_reminder(tables)}")
+        return ProcedureState(self.rule, estimator), [*revised, *notes]
+
+    def _unwatched(self, table: Any, auxiliary: Any, options: ReadOptions) -> Ruling:
+        """A ruling for its numbers alone, which is faster without its alarms."""
+        state, _ = self._state(self._read(table, auxiliary, **options))
+        return self._ruling(state)
 
     def _revisions(self, tables: Tables) -> list[Message]:
         """How the tables' past differs from the plan's. ``ruling`` refuses them for any stop."""

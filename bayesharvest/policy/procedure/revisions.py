@@ -50,12 +50,17 @@ def _compare(
         )
         return [stop("no-overlap", text)]
 
+    if np.array_equal(old, new, equal_nan=True):
+        return []
+
     # A value near zero is measured against the series' usual size.
     size = np.maximum(old, np.median(old[shared]) / 2).clip(1e-300)
     change = np.where(shared, (new - old) / size, 0.0)
     revised = abs(change) > _ROUNDING
     if name == "harvest" and estimator.whole:
         change = np.where(abs(new - old) > _FEW_ANIMALS, change, 0.0)
+    # A survey of the plan's first season is no part of the past, and may have been provisional.
+    change[-1] = 0.0
     if _is_another_past(change[shared]):
         most_changed = abs(change) > _MOST_YEARS
         text = (
