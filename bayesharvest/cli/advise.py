@@ -17,9 +17,9 @@ from bayesharvest.cli.simulate import (
 from bayesharvest.errors import InputError
 from bayesharvest.messages import Message, warning
 from bayesharvest.policy import Advice, reassess
-from bayesharvest.policy.advice.reassessment import FUTURES, read_schedule
 from bayesharvest.policy.advice.request import CONTROLS, OBJECTIVES, Request
 from bayesharvest.policy.advice.search import advice_for
+from bayesharvest.policy.cycle.reassessment import FUTURES, read_schedule
 from bayesharvest.policy.procedure.plan_format import require_replaceable
 from bayesharvest.policy.rules.base import searchable_rules
 from bayesharvest.policy.rules.classes import FEWEST_MALES

@@ -8,6 +8,7 @@ from bayesharvest.messages import has_code
 from bayesharvest.study import assess, bundled_studies, read_study
 from bayesharvest.study.assessment import findings_and_decision
 from bayesharvest.study.definition import unit_warnings
+from bayesharvest.study.updating import following
 
 _SAMPLING = ("draws", "tune", "chains")
 
@@ -18,6 +19,12 @@ def configure(parser: ArgumentParser) -> None:
     )
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the folder to write (default: STUDY-results)"
+    )
+    parser.add_argument(
+        "--update",
+        type=Path,
+        metavar="DIR",
+        help="follow on from the plans in an earlier run's DIR",
     )
     parser.add_argument(
         "--covariates", metavar="FILE[:NAMES]", help="add a growth model with these covariates"
@@ -41,11 +48,17 @@ def run(arguments: Namespace) -> Answer:
     }
     study = read_study(arguments.study, **{k: v for k, v in given.items() if v is not None})
     if arguments.dry_run:
+        if arguments.update:
+            study = following(study, arguments.update)
         stages = [stage.name for stage in study.stages]
         data = {"title": study.title, "stages": stages, "units": study.units}
         return Answer(f"Ready to run. {study!r}", data, unit_warnings(study))
     assessment = assess(
-        study, arguments.out, workers=arguments.workers, scheduler=arguments.scheduler
+        study,
+        arguments.out,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        update=arguments.update,
     )
     messages = assessment.warnings
     usable = assessment.converged and not (

@@ -33,13 +33,14 @@ COMMANDS = {
     "simulate": "yield and risk of harvest policies",
     "advise": "next season's quota, and a plan for later ones, within a limit on risk",
     "quota": "a later season's quota, from a saved plan and the table with its new rows",
+    "update": "refit a plan's models to this year's table, and write the next plan",
     "take": "prescribed take, from a growth rate and one estimate of abundance",
     "compare": "rank fits of the same data",
     "check": "test a fit as a review panel would",
     "reproduce": "recompute the figures of the source papers",
     "cache": "show or clear the compiled models",
 }
-_WITH_CURVES = ("assess", "growth", "surplus", "simulate", "advise", "compare", "check")
+_WITH_CURVES = ("assess", "growth", "surplus", "simulate", "advise", "update", "compare", "check")
 
 
 class _Parser(argparse.ArgumentParser):

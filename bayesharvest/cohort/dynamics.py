@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesharvest.cohort import equations, future_recruits, monitoring
 from bayesharvest.cohort.annual_cycle import next_abundance
-from bayesharvest.cohort.likelihoods import draw_dirichlet_multinomial
+from bayesharvest.cohort.continuing import aged_sample
 from bayesharvest.cohort.structure import Structure, count, mask
 from bayesharvest.inference import Dynamics, Fit
 from bayesharvest.inference.projection.dynamics import Parameters
@@ -88,7 +88,7 @@ def project(fit: Fit, *, every_age: bool = False) -> Dynamics:
             alive - fit.draws("escapement"),
             fit.seed,
             monitoring.herd_surveys(fit, abundance, escaped),
-            ages=_aged_sample,
+            ages=partial(aged_sample, model.bags.bag_of),
             late=tuple(model.late),
         ),
     )
@@ -253,19 +253,3 @@ def _young_share(parameters: Parameters, state: Array, harvest: Array) -> Array:
     taken = equations.share_kill(state, parameters["rates"], kill)
     young = taken[..., : parameters["sex_ratio"].shape[1]].sum(axis=-1)
     return young / np.maximum(taken.sum(axis=-1), 1e-300)
-
-
-def _aged_sample(
-    dynamics: Dynamics, state: Array, kill: Array, harvest: Array, rng: np.random.Generator
-) -> dict[str, Array]:
-    """One future's ``total`` harvest by sex, and the sample of it that is ``aged``, (sex, age)."""
-    assert dynamics.monitoring is not None
-    assert dynamics.monitoring.ageing is not None
-    parameters, ageing = dynamics.parameters, dynamics.monitoring.ageing
-    taken = equations.share_kill(state, parameters["rates"], kill) + 1e-9
-    taken = taken.reshape(parameters["survival"].shape[1:]).T
-    by_sex = taken.sum(axis=1, keepdims=True)
-    totals = np.rint(harvest.item() * by_sex / by_sex.sum())
-    alpha = taken / by_sex / max(np.ravel(ageing.overdispersion)[0], 1e-6)
-    sample = draw_dirichlet_multinomial(rng, alpha, ageing.fraction * totals, np.ones(1))
-    return {"total": totals[:, 0], "aged": sample}

@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesharvest.cohort import (
     caveats,
+    continuing,
     downing,
     equations,
-    monitoring,
     point,
     recruitment,
     specification,
@@ -27,7 +27,7 @@ from bayesharvest.inference.curves import CURVES, reference_points
 from bayesharvest.inference.spec import Spec
 from bayesharvest.maths import Array, expit
 from bayesharvest.messages import Message
-from bayesharvest.tables.seasons import HERD_RATIOS, survey_of
+from bayesharvest.tables.seasons import HERD_RATIOS, survey_of, with_rows
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -221,27 +221,18 @@ class CohortModel(Assumptions):
             model = replace(model, downing_start="last")
         return model
 
-    def why_not_continued(self) -> str | None:
-        bags_are_sexes = self.scheme == "sex" and self.bags.dim == "sex"
-        herd_surveys = set(self.timings.items()) - {("index", "before"), ("abundance", "before")}
-        totals_estimated = "harvest_error" in self.spec().options["deviations"]
-        totals_in_auxiliary = any(name.startswith("harvest_") for name in self.beside)
-        not_kept = (
-            not bags_are_sexes,
-            self.harvest.oldest,
-            herd_surveys,
-            self.partial,
-            self.covariates,
-            totals_estimated,
-            totals_in_auxiliary,
-        )
-        if not any(not_kept):
-            return None
-        return "its futures do not keep the bags, herd surveys and covariates that a refit needs."
-
     def continued(self, seasons: Mapping[str, Array]) -> Self:
-        harvest, auxiliary = monitoring.continued(self.harvest, self.auxiliary, seasons)
-        return replace(self, harvest=harvest, auxiliary=auxiliary)
+        covariates = self.covariates
+        if covariates:
+            new_rows = dict(zip(covariates.columns, seasons["covariates"].T, strict=True))
+            covariates = with_rows(covariates, seasons["year"], new_rows)
+        return replace(
+            self,
+            harvest=continuing.harvest_table(self, seasons),
+            auxiliary=continuing.auxiliary_table(self, seasons),
+            covariates=covariates,
+            harvest_by=self.scheme,
+        )
 
     def draw_states(self, values: dict[str, Array], rng: np.random.Generator) -> dict[str, Array]:
         from bayesharvest.cohort.predictive import draw_population

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.cohort.data import AgedHarvest
 from bayesharvest.cohort.surveys.catalogue import CENSUS, INDEX, surveys_in
 from bayesharvest.cohort.surveys.kind import FittedPast
 from bayesharvest.cohort.variation import YEAR_TAILS
@@ -13,8 +12,7 @@ from bayesharvest.inference import Fit
 from bayesharvest.inference.projection.harvesting import RECENT, Catchability, Losses
 from bayesharvest.inference.projection.monitoring import Ageing, Monitoring, SurveyModel
 from bayesharvest.maths import Array, Value
-from bayesharvest.tables import HarvestTable, YearTable
-from bayesharvest.tables.seasons import PER_EFFORT, SURVEY, YOUNG, by_season, with_rows
+from bayesharvest.tables.seasons import PER_EFFORT, SURVEY, YOUNG, by_season
 
 _PARAMETERS = (
     *("wounding", "reporting", "reporting_sd", "harvest_sd", "harvest_drift"),
@@ -158,35 +156,3 @@ def conditions(
         "monitoring": Monitoring.of(record, abundance, surveys, **details),
         "last_harvest": float(past["harvest"][-1]),
     }
-
-
-def continued(
-    table: HarvestTable, auxiliary: YearTable | None, seasons: Mapping[str, Array]
-) -> tuple[HarvestTable, YearTable | None]:
-    """Both tables with further simulated seasons. The ages become a plain sample throughout."""
-    past = AgedHarvest.of(table)
-    # The point method may have followed the plus group into older ages.
-    ages = np.minimum(np.arange(seasons["aged"].shape[-1]), len(past.ages) - 1)
-    sample = np.concatenate([past.sample, seasons["aged"] @ past.membership[ages]])
-    firsts = np.array(past.ages)[past.membership.argmax(axis=0)]
-    longer = HarvestTable(
-        np.append(past.years, seasons["year"]),
-        firsts,
-        past.sexes,
-        np.moveaxis(sample, 1, 2),
-        np.concatenate([past.total, seasons["total"]]),
-        past.plus_group,
-        remainder="unaged",
-        source=table.source,
-    )
-    rows = {"effort": seasons["effort"]} if "effort" in seasons else {}
-    for survey in (INDEX, CENSUS):
-        if np.isfinite(seasons.get(survey.series, np.nan)).any():
-            values, log_sd = seasons[survey.series], seasons[f"{survey.series}_error"]
-            rows[survey.column] = values
-            if np.nanmax(log_sd):
-                rows[f"{survey.column}_se"] = values * np.sqrt(np.expm1(log_sd**2))
-    if auxiliary is None and not rows:
-        return longer, None
-    before = auxiliary or YearTable(past.years, {})
-    return longer, with_rows(before, seasons["year"], rows)

@@ -97,10 +97,7 @@ class GrowthModel(GrowthAssumptions):
     def why_not_continued(self) -> str | None:
         if not isinstance(self.table, ReconstructedStock):
             return None
-        return (
-            "its futures have no ages to sample, so its reconstruction cannot be repeated. "
-            "Reassess advice that rests on the reconstruction's own fit."
-        )
+        return "it is fitted to a reconstruction, whose own tables are the ones to add to."
 
     def continued(self, seasons: Mapping[str, Array]) -> Self:
         years = seasons["year"]

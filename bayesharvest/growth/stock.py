@@ -85,6 +85,10 @@ class ReconstructedStock(YearTable):
                 )
             )
         origin: dict[str, Any] = observation_summary(fit) | {"warnings": fit.warnings}
+        # What a plan needs to make the same reconstruction from a later table.
+        origin["fitted"] = {
+            name: getattr(fit, name) for name in ("model", "method", "seed", "sampling", "extended")
+        }
         # The harvest above is at their medians, and their uncertainty is in the covariance.
         origin["values"] = {name: float(np.median(v)) for name, v in origin["values"].items()}
         if fit.method == "point":

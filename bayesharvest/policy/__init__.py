@@ -2,12 +2,13 @@
 
 from bayesharvest.policy.advice.advice import Advice
 from bayesharvest.policy.advice.decision import Decision
-from bayesharvest.policy.advice.reassessment import Reassessment, reassess
 from bayesharvest.policy.advice.search import advise
 from bayesharvest.policy.analyses.escapement import GrowthForecast, escapement_moments
 from bayesharvest.policy.analyses.forecasting import ForecastValue, value_of_forecast
 from bayesharvest.policy.analyses.information import InformationValue, value_of_information
 from bayesharvest.policy.analyses.take import PrescribedTake, prescribed_take
+from bayesharvest.policy.cycle.reassessment import Reassessment, reassess
+from bayesharvest.policy.cycle.updating import update
 from bayesharvest.policy.evaluation.outcomes import Outcome
 from bayesharvest.policy.evaluation.outlook import Outlook
 from bayesharvest.policy.evaluation.simulation import simulate
@@ -57,6 +58,7 @@ __all__ = [
     "prescribed_take",
     "reassess",
     "simulate",
+    "update",
     "value_of_forecast",
     "value_of_information",
 ]

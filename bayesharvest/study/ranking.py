@@ -57,6 +57,9 @@ def unit_summary(
         row[f"{name}_policy"] = best["policy"] if best else why_none
         row[f"{name}_quota"] = advice["decision"]["quota"]
         row[f"{name}_next_harvest"] = best["next_harvest"]["estimate"] if best else None
+        if "changes" in advice:
+            row["quota_last_season"] = advice["changes"]["last"]["quota"]
+            row["changes"] = " ".join(advice["changes"]["summary"])
     return row | {
         "folder": outcome["folder"],
         "warnings": outcome["warnings"],
@@ -125,12 +128,18 @@ def summary_section(rows: list[UnitSummary], labels: Mapping[str, str]) -> Secti
         plotted = at_risk[:_MOST_PLOTTED]
         caption = f"The {len(plotted)} units at most risk."
         figures.append(Figure(caption, partial(_plot_risks, plotted)))
+    changes = [(row["unit"], row["changes"]) for row in rows if "changes" in row]
+    if changes:
+        answer.insert(1, f"{len(changes)} of them follow on from an earlier plan.")
     return Section(
         "Units by risk",
         answer=answer,
         caveats=caveats,
         figures=figures,
-        tables=[Listing("Warnings.", pd.DataFrame(of_some_units, columns=["Units", "Warning"]))],
+        tables=[
+            Listing("What changed, and why.", pd.DataFrame(changes, columns=["Unit", "Changes"])),
+            Listing("Warnings.", pd.DataFrame(of_some_units, columns=["Units", "Warning"])),
+        ],
         brief=Brief("Every unit", text=answer, table=_table_of_units(rows, labels)),
     )
 
@@ -163,6 +172,7 @@ def _table_of_units(rows: list[UnitSummary], labels: Mapping[str, str]) -> Listi
 
     quota_columns = dict.fromkeys(key for row in rows for key in row if key.endswith("_quota"))
     advised = [key.removesuffix("_quota") for key in quota_columns]
+    is_update = any("changes" in row for row in rows)
     lines = []
     for row in rows:
         line = {
@@ -170,6 +180,9 @@ def _table_of_units(rows: list[UnitSummary], labels: Mapping[str, str]) -> Listi
             "Unit": _name(row),
             "Risk": row.get("risk_text", "–"),
         }
+        if is_update:
+            last = row.get("quota_last_season")
+            line["Last quota"] = "–" if last is None else f"{last:,.10g}"
         for name in advised:
             heading = f"Advised quota ({name})" if len(advised) > 1 else "Advised quota"
             line[heading] = _quota(row, name)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayesharvest.errors import require_whole
+from bayesharvest.errors import InputError, require_whole
 from bayesharvest.inference.parallel import Failure, run_tasks
 from bayesharvest.progress import progress
 from bayesharvest.study import ranking, stage_messages
@@ -17,6 +17,7 @@ from bayesharvest.study.reuse import UnitFiles, unit_folder, worst_diagnostics
 from bayesharvest.study.spreadsheet import as_csv
 from bayesharvest.study.stages.fitting import FitStage
 from bayesharvest.study.stages.reporting import REPORT
+from bayesharvest.study.updating import following
 from bayesharvest.study.work import Work
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ def assess(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    update: str | Path | None = None,
 ) -> Assessment:
     """Run a study, and write its fits, tables and report to the folder ``out``.
 
@@ -42,6 +44,8 @@ def assess(
         out: The folder, by default ``NAME-results``.
         workers: How many local processes share the units and refits.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
+        update: The folder of an earlier run, whose plans have been followed since. Each unit's
+            fits are then given its quotas, and its advice says what has changed.
 
     >>> import bayesharvest as bh
     >>> path = bh.draft_study(bh.bundled("data", "simulated_catch.csv"), "fishery.toml")
@@ -52,6 +56,13 @@ def assess(
         require_whole("workers", workers, at_least=1)
     study = study if isinstance(study, Study) else read_study(study)
     root = Path(f"{study.name}-results" if out is None else out)
+    if update is not None:
+        if root.resolve() == Path(update).resolve():
+            raise InputError(
+                f"{root}: holds the plans that are being updated, which are the record of what was "
+                "set. Write the new results to another folder, with out= (--out)."
+            )
+        study = following(study, Path(update))
     names = [SUMMARY, RANKING, REPORT] if study.units else [SUMMARY]
     for unit, stages in study._runnable.items():
         names += [unit_folder(unit) + name for stage in stages for name in stage.outputs]

@@ -161,7 +161,7 @@ def test_a_doubtful_policy_by_class_is_refused(text):
         bh.parse_policies(text)
 
 
-def test_classes_need_two_sexes(herd, advice):
+def test_classes_need_two_sexes(herd):
     pooled = replace(herd.dynamics(), herd=None)
     with pytest.raises(bh.InputError, match="no sexes"):
         bh.simulate(pooled, "quota:female=5,male=5")
@@ -169,8 +169,6 @@ def test_classes_need_two_sexes(herd, advice):
         bh.advise(pooled, 100, males_per_female=0.3)
     with pytest.raises(bh.InputError, match="just those two"):
         bh.advise(herd, 100, success={"female": 0.5}, override=True)
-    with pytest.raises(bh.InputError, match="by class"):
-        bh.reassess(advice)
 
 
 def test_the_removal_is_wades_formula():

@@ -105,7 +105,7 @@ class Monitoring:
     late: tuple[str, ...] = ()
     surveys: tuple[SurveyModel, ...] = ()
     ageing: Ageing | None = None
-    #: ``ages(dynamics, state, kill, harvest, rng)``: a single future's aged sample, in full.
+    #: ``ages(dynamics, state, left, kill, harvest, rng)``: a single future's aged sample, in full.
     ages: Callable[..., Mapping[str, Array]] | None = None
     #: How far log abundance may move in a year, by chance and by a change in the harvest. It says
     #: how fast a count goes stale.

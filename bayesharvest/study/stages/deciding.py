@@ -9,7 +9,7 @@ from bayesharvest.errors import InputError, require_choice
 from bayesharvest.growth import ricker_dynamics
 from bayesharvest.inference import Dynamics, Model
 from bayesharvest.messages import Gravity, warning
-from bayesharvest.policy import Environment, Manager, Policy, advise, simulate
+from bayesharvest.policy import Advice, Environment, Manager, Policy, advise, simulate
 from bayesharvest.policy.advice.request import Request
 from bayesharvest.policy.advice.search import advice_for
 from bayesharvest.policy.evaluation.simulation import read_design
@@ -75,22 +75,31 @@ class Advising(Deciding):
     doing = "Searching for"
 
     def run(self, work: Work) -> Product:
-        from bayesharvest.report.policy import advice_section
+        return self._product(advice_for(*self._fit_and_request(work)))
 
+    def _fit_and_request(self, work: Work) -> tuple[Any, Request]:
         arguments = self.arguments(work)
         if self.comparison:
             arguments.setdefault("ruled_out", work.result(self.comparison)["ruled_out"])
         fit = arguments.pop("fit")
-        advice = advice_for(fit, Request(**arguments))
+        return fit, Request(**arguments)
+
+    def _product(self, advice: Advice) -> Product:
+        from bayesharvest.report.policy import advice_section
+
         files = self.table_file(advice.table(), advice.converged)
         if advice.procedure is not None:
-            files[self.outputs[1]] = content_of(advice.procedure)
+            files[self.plan_file] = content_of(advice.procedure)
         section = partial(advice_section, advice, self.title, brief=self.leads)
         return Product(advice.to_json(), files, section)
 
     @property
+    def plan_file(self) -> str:
+        return f"{self.name}.plan.json"
+
+    @property
     def outputs(self) -> tuple[str, ...]:
-        return (*super().outputs, f"{self.name}.plan.json")
+        return (*super().outputs, self.plan_file)
 
 
 def read_coefficients(entry: Entry, tables: Mapping[str, Table]) -> dict[str, Any]:

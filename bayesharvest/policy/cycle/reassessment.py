@@ -1,4 +1,4 @@
-"""The slow check on a procedure: futures in which the real model is fitted again and again."""
+"""The slow check on a procedure: futures in which the plan is updated again and again."""
 
 import json
 import logging
@@ -12,24 +12,18 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_choice, require_whole
 from bayesharvest.files import require_writable, write_atomically
-from bayesharvest.inference import Model, Sampling
+from bayesharvest.inference import Dynamics, Model, Sampling
 from bayesharvest.inference.cache import key
-from bayesharvest.maths import Array, Value
+from bayesharvest.maths import Array
 from bayesharvest.messages import Graded, Gravity, Message, warning
 from bayesharvest.policy.advice.advice import Advice
-from bayesharvest.policy.advice.request import Request
 from bayesharvest.policy.advice.result import SearchResult
-from bayesharvest.policy.advice.search import advice_for
+from bayesharvest.policy.cycle.agency import COUNTS, Agency, Future
+from bayesharvest.policy.cycle.refitting import basis_of
 from bayesharvest.policy.display import Displayed, Page
 from bayesharvest.policy.evaluation.experiment import Experiment
-from bayesharvest.policy.evaluation.managers import DataManager
 from bayesharvest.policy.evaluation.outcomes import Outcome, frequency, standard_error, with_error
-from bayesharvest.policy.evaluation.projection import Block
-from bayesharvest.policy.operating.deviates import Deviates
-from bayesharvest.policy.operating.observation import ObservationModel
-from bayesharvest.policy.procedure.state import ProcedureState, Readings
-from bayesharvest.policy.rules.base import Policy
-from bayesharvest.policy.rules.constant import Quota
+from bayesharvest.policy.procedure.recipes import Recipe, tables_of
 from bayesharvest.progress import progress
 from bayesharvest.wording import percent
 
@@ -40,7 +34,6 @@ FUTURES = 100
 #: Hundreds of refits cannot each be as long as a fit, and their Monte Carlo errors average out.
 _LIGHT = {"chains": 2, "tune": 300, "draws": 600, "retry": False}
 _ROWS = ("the procedure alone", "with reassessment")
-_COUNTS = ("tried", "unconverged", "failed", "closed")
 #: The falls that a policy at the limit should show in the search that follows a refit.
 _EXPECTED_FALLS = 50
 
@@ -73,9 +66,16 @@ class Reassessment(Displayed):
         return with_error(yields.mean(axis=1), error, self._rows, title="Mean yearly yield")
 
     @property
+    def closed_seasons(self) -> Outcome:
+        """The share of seasons with no harvest."""
+        shares = self._table("closed_seasons")
+        error = standard_error(shares, np.arange(len(self.futures)))
+        return with_error(shares.mean(axis=1), error, self._rows, title="Share of seasons closed")
+
+    @property
     def refits(self) -> dict[str, int]:
         """How many were ``tried``, were ``unconverged``, ``failed``, or ``closed`` the season."""
-        return {name: sum(future[name] for future in self.futures) for name in _COUNTS}
+        return {name: sum(future[name] for future in self.futures) for name in COUNTS}
 
     @property
     def warnings(self) -> list[Message]:
@@ -103,6 +103,7 @@ class Reassessment(Displayed):
             "truth": self.truth,
             "risk": self.risk.to_json(),
             "mean_yield": self.mean_yield.to_json(),
+            "closed_seasons": self.closed_seasons.to_json(),
             "refits": self.refits,
             "warnings": self.warnings,
             "messages": Graded.of(self.warnings).to_json(),
@@ -110,10 +111,11 @@ class Reassessment(Displayed):
 
     def page(self) -> Page:
         lead = (
-            f"In {len(self.futures)} futures under {self.truth}, the model was fitted and the rule "
-            f"tuned again every {self.every} years. Risk is of {self.advice.outlook.event()}:"
+            f"In {len(self.futures)} futures under {self.truth}, the plan was updated every "
+            f"{self.every} years. Risk is of {self.advice.outlook.event()}:"
         )
         columns = {"Risk": self.risk.text(), "Mean yield": self.mean_yield.text()}
+        columns["Closed seasons"] = [percent(share) for share in self.closed_seasons.estimate]
         note = "Of {tried} refits, {closed} found no safe harvest and closed the season."
         return Page([lead], {"Management": _ROWS} | columns, [note.format(**self.refits)])
 
@@ -136,10 +138,10 @@ def reassess(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Reassessment:
-    """Follow ``advice``, but ``every`` so many years fit its models to that future's own table.
+    """Follow ``advice``, but ``every`` so many years ``update`` its plan from that future's tables.
 
-    Each refit is advised on as the first was, for the same rule, and that procedure is followed
-    until the next. This takes a fit for every few years of every future, so it is slow.
+    Each new plan is followed until the next. This takes a fit for every few years of every future,
+    so it is slow.
 
     Args:
         advice: What ``advise`` gave.
@@ -187,60 +189,66 @@ def read_schedule(every: int, futures: int, years: int, folder: str | Path | Non
         require_writable(Path(folder, "future.json"))
 
 
-@dataclass(frozen=True, eq=False)
-class _Future:
-    """One draw's population, and the agency that manages it."""
-
-    block: Block
-    level: float
-    rule: Policy
-    every: int
-    models: Mapping[str, Model]
-    #: What is asked after each refit.
-    request: Request
-    sampling: Mapping[str, Any]
-
-
 def _futures(
     advice: Advice, every: int, count: int, truth: str, sampling: Mapping[str, Any]
-) -> list[_Future]:
-    result, rule = advice._result, advice.best
-    request = result.request
-    if rule is None:
+) -> list[Future]:
+    result, plan = advice._result, advice.procedure
+    if advice.best is None:
         raise InputError(f"There is no advice to reassess. {advice.decision.withheld}")
     if not advice.request:
         raise InputError("A reassessment repeats a request, so it needs advice that advise gave.")
-    if rule.control == "effort" or not result.outlook.experiment.manager.reads_data:
-        raise InputError("A reassessment needs advice on a quota, for a manager who sees data.")
-    if rule.split or request.males_per_female:
-        raise InputError(
-            "A reassessment cannot follow quotas by class or a least sex ratio. Advise on one "
-            "quota for both sexes, with by_class=False (--no-by-class)."
-        )
+    if plan is None or not result.outlook.experiment.manager.reads_data:
+        raise InputError("A reassessment needs advice for a manager who sees data.")
+    basis_of(plan)
     experiment = replace(result.reference_set.alone[truth], replicates=count)
-    if request.survey and experiment.estimator.kind != "harvest":
+    if result.request.survey and experiment.estimator.kind != "harvest":
         raise InputError("Only a reconstruction can be refitted with a planned survey's results.")
-    models, repeated = _models_to_refit(result), _repeated_request(result, rule)
+    model, reconstruction = _source_of_tables(experiment, truth)
+    request = replace(
+        result.request,
+        # A short refit is used even if it misses the convergence checks.
+        override=True,
+        replicates=round(_EXPECTED_FALLS / result.request.risk),
+        workers=1,
+    )
     experiment = _with_every_age(experiment)
     levels = experiment.levels(request.threshold)
     return [
-        _Future(block, float(level), rule, every, models, repeated, sampling)
+        Future(
+            block=block,
+            level=float(level),
+            plan=plan,
+            every=every,
+            request=request,
+            sampling=sampling,
+            model=model,
+            ages=reconstruction and _nearest_draw(reconstruction, block.dynamics),
+        )
         for block, level in zip(experiment.singly(), levels, strict=True)
     ]
 
 
-def _models_to_refit(result: SearchResult) -> dict[str, Model]:
-    models = {}
-    for model in result.outlook.experiment.models:
-        if model.fit is None or model.fit.method != "bayes" or model.fit.extended:
-            raise InputError(
-                f"{model.name} is not a Bayesian fit that can be made again from here."
-            )
-        cause = model.fit.model.why_not_continued()
-        if cause:
-            raise InputError(f"{model.name} cannot be reassessed: {cause}")
-        models[model.name] = model.fit.model
-    return models
+def _source_of_tables(experiment: Experiment, truth: str) -> tuple[Model, Dynamics | None]:
+    """The model whose tables a future adds to, and the ages of any reconstruction behind it."""
+    fit, ages = experiment.models[0].fit, None
+    assert fit is not None
+    recipe = Recipe.of(fit).rests_on
+    if recipe is not None:
+        # A growth fit keeps no ages, so its reconstruction is made again, with the same draws.
+        fit = recipe.fit(recipe.model(*tables_of(fit.model)))
+        detailed = fit.dynamics().detailed
+        assert detailed is not None
+        ages = detailed()
+    cause = fit.model.why_not_continued()
+    if cause:
+        raise InputError(f"{truth} cannot be reassessed: {cause}")
+    return fit.model, ages
+
+
+def _nearest_draw(reconstruction: Dynamics, truth: Dynamics) -> Dynamics:
+    """The draw whose present population is nearest to that of one future."""
+    gaps = abs(reconstruction.abundance(reconstruction.start) - truth.abundance(truth.start))
+    return replace(reconstruction.take(np.array([gaps.argmin()])), detailed=None)
 
 
 def _with_every_age(experiment: Experiment) -> Experiment:
@@ -248,30 +256,21 @@ def _with_every_age(experiment: Experiment) -> Experiment:
     (model,) = experiment.models
     if model.dynamics.detailed is None:
         return experiment
-    dynamics = replace(model.dynamics.detailed(), monitoring=model.dynamics.monitoring)
+    pooled, detailed = model.dynamics, model.dynamics.detailed()
+    assert pooled.monitoring is not None
+    assert detailed.monitoring is not None
+    # Advice may have added a survey or a creep, so only the classes that a survey sees are new.
+    classes: dict[str, Any] = {
+        survey.name: {"counts": survey.counts, "per": survey.per}
+        for survey in detailed.monitoring.surveys
+    }
+    surveys = [
+        replace(survey, **classes[survey.name]) if survey.counts else survey
+        for survey in pooled.monitoring.surveys
+    ]
+    monitoring = replace(pooled.monitoring, surveys=tuple(surveys))
+    dynamics = replace(detailed, catchability=pooled.catchability, monitoring=monitoring)
     return replace(experiment, models=[replace(model, dynamics=dynamics)])
-
-
-def _repeated_request(result: SearchResult, rule: Policy) -> Request:
-    """The first request, narrowed to the advised rule, for a refit in a later year."""
-    request = replace(
-        result.request,
-        # These described the first fits and the first season.
-        manager=replace(result.outlook.experiment.manager, last_quota=None),
-        ruled_out=None,
-        start=Request.start,
-        seed=Request.seed,
-        # One quota is followed, with no tags.
-        by_class=False,
-        success=None,
-        # A short refit is used even if it misses the convergence checks.
-        override=True,
-        replicates=round(_EXPECTED_FALLS / result.request.risk),
-        workers=1,
-    )
-    if rule.rule in result.rules:
-        return replace(request, rules=(rule.rule,), policies=None)
-    return replace(request, rules=None, policies=(rule,), max_change=None)
 
 
 def _key(result: SearchResult, *details: Any) -> str:
@@ -296,104 +295,28 @@ def _finished(paths: list[Path]) -> dict[int, dict[str, Any]]:
     return finished
 
 
-def _follow(future: _Future) -> dict[str, Any]:
-    """One future's results under the first procedure alone, and then with refits."""
-    agency = _Agency(future)
-    fell_alone, yield_alone = _project(future, None)
-    fell_refitted, yield_refitted = _project(future, agency)
-    results = {"fell": [fell_alone, fell_refitted], "yield": [yield_alone, yield_refitted]}
+def _follow(future: Future) -> dict[str, Any]:
+    """One future's results under the first plan alone, and then with updates."""
+    agency = Agency(future)
+    alone, updated = _project(future, None), _project(future, agency)
+    results = {name: [alone[name], updated[name]] for name in alone}
     return results | agency.counts | {"error": agency.first_error}
 
 
-def _project(future: _Future, agency: "_Agency | None") -> tuple[bool, float]:
-    """Whether the population fell below its threshold, and the mean yield."""
+def _project(future: Future, agency: Agency | None) -> dict[str, Any]:
+    """Whether the population fell below its threshold, the mean yield, and the share closed."""
     block, request = future.block, future.request
+    # Beside a manager, the projection asks a policy only for its classes, which updates may change.
+    policy: Any = agency or future.plan.rule
     with np.errstate(all="ignore"):
-        path = block.project(future.rule, block.dynamics.start[np.newaxis], agency)
+        path = block.project(policy, block.dynamics.start[np.newaxis], agency)
         seasons = [season for season, _ in islice(path, request.years)]
     if request.counted == "after":
         populations = [season.escapement for season in seasons]
     else:
         populations = [season.abundance for season in seasons]
-    mean_yield = float(np.mean([season.harvest for season in seasons]))
-    return bool(np.min(populations) < future.level), mean_yield
-
-
-class _Agency(DataManager):
-    """A manager who records the observation model's data, and refits to those alone."""
-
-    def __init__(self, future: _Future) -> None:
-        block = future.block
-        observation_model = ObservationModel(block.dynamics, block.key, None)
-        super().__init__(ProcedureState(future.rule, block.estimator), observation_model)
-        self.future = future
-        self.rng = np.random.default_rng([*block.key, 2])
-        self.seasons: list[dict[str, Any]] = []
-        self.counts = dict.fromkeys(_COUNTS, 0)
-        self.first_error: str | None = None
-        #: What acted on the growth into the present season.
-        self.covariates = np.full(len(block.dynamics.covariates), np.nan)
-
-    def quota(self, elapsed: int, state: Array, abundance: Array, deviates: Deviates) -> Value:
-        quota = super().quota(elapsed, state, abundance, deviates)
-        if elapsed == 0 or elapsed % self.future.every != 0:
-            return quota
-        self.counts["tried"] += 1
-        try:
-            self.procedure = self._refitted_procedure()
-        except InputError as error:
-            self.counts["failed"] += 1
-            self.first_error = self.first_error or str(error)
-            return quota
-        return self.procedure.quota()
-
-    def record_season(
-        self,
-        elapsed: int,
-        state: Array,
-        left: Array | None,
-        kill: Array,
-        harvest: Array,
-        filled: Value,
-        deviates: Deviates,
-    ) -> None:
-        after = self.observation_model.after(elapsed, state, left, kill, harvest, deviates)
-        row = self._row({**self.surveyed, **after})
-        sample_ages = self.observation_model.monitoring.ages
-        if sample_ages:
-            row |= sample_ages(self.observation_model.dynamics, state, kill, harvest, self.rng)
-        self.seasons.append(row)
-        self.covariates = deviates.covariates[0]
-        self.procedure.close({**self.late, **after})
-
-    def _row(self, readings: Readings) -> dict[str, Any]:
-        """One season's row of the agency's table."""
-        row = {name: np.asarray(value).item() for name, value in readings.items()}
-        for survey in self.observation_model.monitoring.surveys:
-            row.setdefault(survey.name, np.nan)
-            row[f"{survey.name}_error"] = survey.stated
-        return row | {"year": self.procedure.year, "covariates": self.covariates}
-
-    def _refitted_procedure(self) -> ProcedureState:
-        """Fit every model to the table so far, and ask for advice again."""
-        future, estimator, rows = self.future, self.procedure.estimator, self.seasons
-        if estimator.in_hand and estimator.kind == "counts":
-            # This season's count is made already, and its harvest is still to come.
-            rows = [*rows, dict.fromkeys(rows[0], np.nan) | self._row(self.surveyed)]
-        seasons = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        seed = int(self.rng.integers(2**31))
-        fits = {
-            name: model.continued(seasons).fit(seed=seed, **future.sampling)
-            for name, model in future.models.items()
-        }
-        advice = advice_for(fits, future.request)
-        if not advice.converged:
-            self.counts["unconverged"] += 1
-        if advice.best is None:
-            self.counts["closed"] += 1
-        refitted = advice.outlook.experiment.estimator
-        rule = advice.best or Quota(0)
-        procedure = ProcedureState(rule, replace(refitted, in_hand=estimator.in_hand))
-        if estimator.in_hand and not refitted.in_hand:
-            procedure.enter(self.surveyed)
-        return procedure
+    return {
+        "fell": bool(np.min(populations) < future.level),
+        "yield": float(np.mean([season.harvest for season in seasons])),
+        "closed_seasons": float(np.mean([np.all(season.quota == 0) for season in seasons])),
+    }
