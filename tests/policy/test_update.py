@@ -10,6 +10,7 @@ import pytest
 
 import bayesharvest as bh
 from bayesharvest.messages import has_code
+from bayesharvest.policy.cycle.changes import Observation
 from bayesharvest.policy.cycle.history import History, with_quotas
 
 QUICK = {"years": 8, "replicates": 400}
@@ -76,6 +77,11 @@ def test_it_says_what_changed(updated, plan, later, stock):
     assert changes["summary"] == updated.changes
     assert f"to {updated.decision.quota:,.10g} in 2023" in " ".join(updated.changes)
     assert not changes["revised"]
+
+
+def test_a_value_just_beyond_its_range_is_not_said_to_be_within():
+    assert Observation("index", 2021, bh.Estimate(100, 90, 110), 111).place == "above"
+    assert Observation("harvest", 2021, bh.Estimate(100.4, 100.4, 100.4), 100).place == "within"
 
 
 def test_quotas_are_carried_through_saved_plans_and_sampling_is_not(updated, later, tmp_path):

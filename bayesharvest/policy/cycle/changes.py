@@ -36,10 +36,13 @@ class Observation:
     @property
     def place(self) -> str:
         """Where it lies, as a word that goes before "the range"."""
-        # A range that is one number, as that of a fixed quota is, allows for rounding.
-        if self.observed < (1 - _NEGLIGIBLE) * self.expected.lower:
+        lower, upper = self.expected.lower, self.expected.upper
+        if lower == upper:
+            # The forecast of a quota that is known already allows for rounding.
+            lower, upper = (1 - _NEGLIGIBLE) * lower, (1 + _NEGLIGIBLE) * upper
+        if self.observed < lower:
             return "below"
-        if self.observed > (1 + _NEGLIGIBLE) * self.expected.upper:
+        if self.observed > upper:
             return "above"
         return "within"
 
