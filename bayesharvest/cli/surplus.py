@@ -19,10 +19,12 @@ from bayesharvest.surplus import (
     screen_indicators,
 )
 from bayesharvest.surplus.assumptions import DYNAMICS
+from bayesharvest.surplus.bridging import bridging_table, largest_move
 from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.data import missing_catches
 from bayesharvest.surplus.equations import CURVES
 from bayesharvest.surplus.forecast import ICES_PERCENTILE
+from bayesharvest.surplus.jabba import PARTS
 from bayesharvest.surplus.priors import RESILIENCE
 from bayesharvest.surplus.summary import line_notes, summary_sentences, territory_table
 from bayesharvest.tables import (
@@ -45,6 +47,9 @@ _DYNAMIC = (
     "timing",
     "productivity_change",
     "covariates",
+    "autocorrelated",
+    "preset",
+    "preset_except",
 )
 _FORECAST = ("kobe", "interim", "percentile")
 _EQUILIBRIUM = ("smooth", "gulland")
@@ -82,6 +87,13 @@ def configure(parser: ArgumentParser) -> None:
     )
     add("--productivity-change", type=int, metavar="YEAR", help="growth differs from this year on")
     add("--covariates", metavar="FILE[:NAMES]", help="yearly series that act on growth")
+    switch: dict[str, Any] = {"action": "store_const", "const": True}
+    add("--autocorrelated", **switch, help="good and bad years come in spells")
+
+    add = parser.add_argument_group("coming from JABBA").add_argument
+    add("--preset", choices=["jabba"], help="JABBA's defaults, wherever no option is given")
+    add("--preset-except", metavar="PARTS", help=f"keep our defaults for any of {', '.join(PARTS)}")
+    add("--bridge", **switch, help="refit from the preset to our defaults, one change at a time")
 
     add = parser.add_argument_group("forecasts").add_argument
     add("--kobe", nargs="?", const=True, metavar="CATCHES", help="the Kobe II matrix, as 0,200,400")
@@ -95,7 +107,7 @@ def configure(parser: ArgumentParser) -> None:
 
     add = parser.add_argument_group("equilibrium curves").add_argument
     add("--area", type=float, metavar="KM2", help="also give the optimum for each 10 km²")
-    add("--smooth", action="store_const", const=True, help="a 3-point moving average (point only)")
+    add("--smooth", **switch, help="a 3-point moving average (point only)")
     add("--gulland", type=int, metavar="YEARS", help="average effort over this many years")
     add(
         "--territories",
@@ -111,20 +123,34 @@ def run(arguments: Namespace) -> shared.Answer:
     if arguments.screen is not None:
         return _screen(arguments)
     _refuse(arguments, ("control",), "a fit: it belongs with --screen")
+    if arguments.preset is None:
+        _refuse(arguments, ("bridge",), "a fit without --preset jabba")
     model, notes = _model(arguments)
     request = _forecast_request(model, arguments)
-    sections: list[Any] = []
+    sections: dict[str, Any] = {}
+    bridge = None
 
-    def forecasts(fit: Fit) -> list[Any]:
+    def further_sections(fit: Fit) -> list[Any]:
+        nonlocal bridge
         if request and fit.converged and not fit.dynamics().faults:
             from bayesharvest.report.surplus import forecast_section
 
-            sections.append(forecast_section(fit, **request))
-        return sections
+            sections["forecast"] = forecast_section(fit, **request)
+        if arguments.bridge:
+            from bayesharvest.report.surplus import bridging_section
 
-    fit = shared.run_fit(model, arguments, forecasts)
+            bridge = bridging_table(fit, **_given(arguments, ("draws", "tune", "chains")))
+            sections["bridge"] = bridging_section(bridge)
+        return list(sections.values())
+
+    fit = shared.run_fit(model, arguments, further_sections)
     details = summary_sentences(fit)
-    if sections:
+    if bridge is not None:
+        fit = fit.noting(bridging_table=bridge.to_dict("records"))
+        listing = sections["bridge"].tables[0]
+        details.append(f"{listing.caption}:\n{listing.frame.to_string(index=False)}")
+        details.append(largest_move(bridge))
+    if "forecast" in sections:
         catches = request["catches"]
         interim = request["interim"]
         percentile = request["percentile"]
@@ -133,7 +159,7 @@ def run(arguments: Namespace) -> shared.Answer:
         fit = fit.noting(
             kobe_matrix=chances, percentile_advice={"percentile": percentile, "catch": quota}
         )
-        *kobe_tables, percentile_table = sections[0].tables
+        *kobe_tables, percentile_table = sections["forecast"].tables
         shown = [*kobe_tables, percentile_table] if arguments.kobe else [percentile_table]
         for listing in shown:
             details += [
@@ -194,7 +220,7 @@ def _model(arguments: Namespace) -> tuple[Any, list[str]]:
             settings[name] = _timing(value)
         elif name == "covariates":
             settings[name] = read_covariates(value)
-        elif name in ("indices", "drift", "hyperstability"):
+        elif name in ("indices", "drift", "hyperstability", "preset_except"):
             settings[name] = _names(value)
         else:
             settings[name] = value
@@ -263,7 +289,16 @@ def _has_territories(file: Path, reading: dict[str, Any]) -> bool:
 
 
 def _screen(arguments: Namespace) -> shared.Answer:
-    fitting = ("model", "dynamics", "out", "report", *_DYNAMIC, *_EQUILIBRIUM, *_ONE_STOCK)
+    fitting = (
+        "model",
+        "dynamics",
+        "out",
+        "report",
+        "bridge",
+        *_DYNAMIC,
+        *_EQUILIBRIUM,
+        *_ONE_STOCK,
+    )
     _refuse(arguments, fitting, "--screen, which fits nothing")
     table = read_yearly(arguments.file, **shared.reading_options(arguments))
     names = () if arguments.screen is True else _names(arguments.screen)

@@ -27,6 +27,8 @@ _SUPPORT = {
 _FAMILIES = (*_SUPPORT, "uniform", "log_uniform", "bell", "fixed")
 #: Both shapes of the beta distribution that ``Prior.bell`` stretches.
 BELL = 4.0
+# With a smaller shape, the quantiles of a gamma on a precision are too large to mean anything.
+_VAGUE_SHAPE = 0.2
 
 
 @dataclass(frozen=True)
@@ -334,6 +336,9 @@ class Prior:
     def __str__(self) -> str:
         if self.is_fixed:
             return f"fixed at {self.parameters[0]:g}"
+        if self.family == "gamma_precision" and self.parameters[0] < _VAGUE_SHAPE:
+            shape, rate = self.parameters
+            return f"gamma with shape {shape:g} and rate {rate:g} on the precision"
         lower, median, upper = (number(q) for q in self.quantile([0.025, 0.5, 0.975]))
         name = self.family.replace("_", " ")
         return f"{name}, median {median}, 95% between {lower} and {upper}"

@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 from bayesharvest.inference import Fit
 from bayesharvest.report import surplus_plots as plots
 from bayesharvest.report.blocks import Figure, Listing, Section
 from bayesharvest.report.style import plot_series
 from bayesharvest.surplus import DynamicSurplus, TerritorySurplus, kobe_matrix, percentile_advice
+from bayesharvest.surplus.bridging import largest_move
 from bayesharvest.surplus.caveats import QUADRANTS
 from bayesharvest.surplus.contrast import equilibrium_gap
 from bayesharvest.surplus.forecast import ICES_LIMIT, ICES_PERCENTILE, ICES_TRIGGER
 from bayesharvest.surplus.summary import line_notes, summary_sentences, territory_table
 from bayesharvest.wording import number, probability
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COURTOIS = (
     "Courtois & Jolicoeur (1993). The use of Schaefer's and Fox's surplus-yield models to "
@@ -89,6 +94,22 @@ def forecast_section(
     return Section("Forecast", tables=[*tables, Listing(caption, frame)])
 
 
+def bridging_section(table: "pd.DataFrame") -> Section:
+    """What ``bridging_table`` gave, as a table of text, and which change matters most."""
+    import pandas as pd
+
+    rows = []
+    for row in table.itertuples():
+        if row.problem:
+            rows.append([row.change, row.problem, "", "", ""])
+        else:
+            status = [number(row.b_over_bmsy, 2), number(row.f_over_fmsy, 2)]
+            rows.append([row.change, number(row.msy), *status, probability(row.green)])
+    frame = pd.DataFrame(rows, columns=["Change", "MSY", "B/B_MSY", "F/F_MSY", "Chance of green"])
+    listing = Listing("Medians after each change, which keeps the changes above it", frame)
+    return Section("From JABBA's defaults to ours", answer=[largest_move(table)], tables=[listing])
+
+
 def _dynamic(fit: Fit, answer: list[str], caveats: Sequence[str]) -> Section:
     import pandas as pd
 
@@ -116,11 +137,15 @@ def _dynamic(fit: Fit, answer: list[str], caveats: Sequence[str]) -> Section:
         if fit.converged and not fit.dynamics().faults:
             tables += forecast_section(fit).tables
     error = "a lognormal process error" if model.dynamics == "state-space" else "no process error"
+    if model.autocorrelated:
+        error += " that carries part of the year before's"
     method = (
         f"Each year biomass B gains {model.production.formula} and loses the catch, with {error}. "
         "Each index measures biomass with a lognormal error. F is the catch as a share of the "
         "biomass at the start of its year. Reference points are those of the curve without noise."
     )
+    if model.preset:
+        method += " Defaults are those of JABBA 2.3.5."
     if fit.method == "point":
         method += " The fit is by maximum likelihood, with 95% profile limits."
     return Section(

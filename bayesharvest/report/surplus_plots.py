@@ -108,7 +108,10 @@ def plot_process_error(fit: Fit, ax: "Axes | None" = None) -> "Axes":
     if fit.method == "point" or "process_residual" not in fit.posterior:
         raise InputError("This plot needs a Bayesian state-space fit.")
     ax = style.prepare(ax, "Year", "Process error in log biomass", fit.converged)
-    errors = fit.draws("process_residual") * fit.draws("process_sd")[:, np.newaxis]
+    if fit.model.autocorrelated:
+        errors = fit.draws("process_deviation")
+    else:
+        errors = fit.draws("process_residual") * fit.draws("process_sd")[:, np.newaxis]
     style.band(ax, Estimate.from_draws(errors, {"year": fit.model.table.years}))
     ax.axhline(0, color=style.GREY, linewidth=0.6)
     return ax

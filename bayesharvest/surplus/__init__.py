@@ -1,5 +1,6 @@
 """Surplus yield: MSY and stock status from catch with effort or an abundance index."""
 
+from bayesharvest.surplus.bridging import bridging_table
 from bayesharvest.surplus.contrast import explain_msy_gap
 from bayesharvest.surplus.custom import production_model
 from bayesharvest.surplus.equilibrium import EquilibriumSurplus
@@ -15,6 +16,7 @@ __all__ = [
     "EquilibriumSurplus",
     "Screening",
     "TerritorySurplus",
+    "bridging_table",
     "explain_msy_gap",
     "harvest_status",
     "kobe_matrix",

@@ -12,7 +12,7 @@ from bayesharvest.inference import Fit, Model, Prior, Sampling
 from bayesharvest.inference.likelihoods import LOGNORMAL
 from bayesharvest.inference.spec import Observed, Spec
 from bayesharvest.maths import Array
-from bayesharvest.surplus import derived, priors
+from bayesharvest.surplus import derived, jabba, priors
 from bayesharvest.surplus._coordinates.graph import dynamic_graph
 from bayesharvest.surplus._coordinates.layout import with_coordinates
 from bayesharvest.surplus.data import (
@@ -55,6 +55,7 @@ _LABELS_IF_ESTIMATED = {
     "productivity_after": "Productivity since the change, as a share of that before",
     "effect_per_sd": "Change in log productivity for each SD",
     "process_sd": "Process error (SD of log)",
+    "process_autocorrelation": "Autocorrelation of the process error",
     "observation_sd": "Index error beyond any stated (SD of log)",
 }
 
@@ -71,13 +72,17 @@ class SurplusAssumptions(Model):
     indices: Sequence[str] = field(default=(), kw_only=True)
     drift: bool | Sequence[str] = field(default=False, kw_only=True)
     hyperstability: bool | Sequence[str] = field(default=False, kw_only=True)
-    catch_sd: float = field(default=0.0, kw_only=True)
+    catch_sd: float | None = field(default=None, kw_only=True)
     timing: float | Mapping[str, float] | None = field(default=None, kw_only=True)
     productivity_change: int | None = field(default=None, kw_only=True)
     covariates: YearTable | None = field(default=None, kw_only=True)
     status: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    autocorrelated: bool = field(default=False, kw_only=True)
+    preset: str | None = field(default=None, kw_only=True)
+    preset_except: Sequence[str] = field(default=(), kw_only=True)
 
     family = "surplus"
+    shares = ("process_autocorrelation",)
     trajectory = "biomass"
     statuses = ("b_over_bmsy", "f_over_fmsy")
     growth_error = "process_sd"
@@ -86,7 +91,11 @@ class SurplusAssumptions(Model):
         require_catch_table(self.table)
         require_choice("curve", self.curve, [self.equation.name] if self.equation else CURVES)
         require_choice("dynamics", self.dynamics, DYNAMICS)
-        require_number("catch_sd", self.catch_sd, at_least=0, at_most=1)
+        require_number("catch_sd", self._catch_error, at_least=0, at_most=1)
+        self._check_preset()
+        require_choice("value of autocorrelated", str(self.autocorrelated), ("True", "False"))
+        if self.autocorrelated and self.dynamics == "observation":
+            raise InputError("Only the state-space model has a process error to be autocorrelated.")
         for name in ("indices", "drift", "hyperstability"):
             given = getattr(self, name)
             if isinstance(given, str):
@@ -129,8 +138,33 @@ class SurplusAssumptions(Model):
         if self.equation:
             may_be_negative |= self.equation.priors.keys() - {"K"}
         for name, prior in self.spec().priors.items():
-            if prior.is_fixed and name not in may_be_negative:
+            if prior.is_fixed and name == "process_autocorrelation":
+                require_number(name, prior.parameters[0], at_least=0, below=1)
+            elif prior.is_fixed and name not in may_be_negative:
                 require_number(name, prior.parameters[0], above=0)
+
+    def _check_preset(self) -> None:
+        if self.preset is not None:
+            require_choice("preset", self.preset, ["jabba"])
+        if isinstance(self.preset_except, str):
+            object.__setattr__(self, "preset_except", (self.preset_except,))
+        if not isinstance(self.preset_except, list | tuple):
+            raise InputError(f"preset_except takes a list of names, not {self.preset_except!r}.")
+        for part in self.preset_except:
+            require_choice("part of the preset", part, jabba.PARTS)
+        if self.preset_except and self.preset is None:
+            raise InputError("Exceptions to a preset need the preset itself: --preset jabba.")
+
+    def _as_in_jabba(self, part: str) -> bool:
+        """Whether this one of ``jabba.PARTS`` takes JABBA's default."""
+        return self.preset == "jabba" and part not in self.preset_except
+
+    @property
+    def _catch_error(self) -> float:
+        """``catch_sd``, or its default."""
+        if self.catch_sd is not None:
+            return self.catch_sd
+        return jabba.CATCH_SD if self._as_in_jabba("catch_error") else 0.0
 
     def _sort_priors(self) -> None:
         """Put the priors on status apart, and give those of a named index its number."""
@@ -151,11 +185,15 @@ class SurplusAssumptions(Model):
                 status[parameter] = prior
             else:
                 kept[parameter] = prior
-        error_names = numbered("observation_sd", len(names))
-        if len(names) > 1 and kept.keys() & error_names:
-            # Once one index has a separate prior for its error, all of them need one.
-            shared = kept.pop("observation_sd", priors.OBSERVATION_SD)
-            kept = dict.fromkeys(error_names, shared) | kept
+        # In a user's own curve, a parameter may have that name.
+        shape_by_peak = "BmsyK" in kept and not self.equation
+        if shape_by_peak and self.curve != "pella":
+            raise InputError(
+                f"The {self.production.name} curve sets its own BmsyK. To choose it, use the "
+                "Pella–Tomlinson curve: --model pella."
+            )
+        if shape_by_peak and "shape" in kept:
+            raise InputError("Give BmsyK or a prior on the shape, not both.")
         object.__setattr__(self, "priors", kept)
         object.__setattr__(self, "status", status)
 
@@ -182,7 +220,36 @@ class SurplusAssumptions(Model):
     @cached_property
     def series(self) -> Indices:
         """The indices that are fitted."""
+        if self._as_in_jabba("index_error") and self.table.errors:
+            return choose_indices(self.table, self.indices, jabba.MISSING_ERROR)
         return choose_indices(self.table, self.indices)
+
+    def _given_by_index(self, kind: str) -> list[Any]:
+        """The prior given for each index's ``q`` or ``observation_sd``, or None."""
+        for_all = self.priors.get(kind)
+        return [self.priors.get(name, for_all) for name in numbered(kind, len(self.series.names))]
+
+    @property
+    def _error_names(self) -> list[str]:
+        """The priors of the indices' errors. Once one index has a separate one, all need one."""
+        names = numbered("observation_sd", len(self.series.names))
+        if not names or self.priors.keys() & names:
+            return names
+        return ["observation_sd"]
+
+    @cached_property
+    def _fixed_errors(self) -> Array:
+        """JABBA's ``fixed.obsE`` for each index, and 0 without the preset."""
+        errors = np.zeros(len(self.series.names))
+        if not self._as_in_jabba("index_error"):
+            return errors
+        for at, given in enumerate(self._given_by_index("observation_sd")):
+            if given is not None and Prior.parse(given).is_fixed:
+                value = Prior.parse(given).parameters[0]
+                errors[at] = require_number("observation_sd", value, at_least=0)
+            else:
+                errors[at] = jabba.fixed_index_error(bool(self.table.errors))
+        return errors
 
     @property
     def production(self) -> type[Production]:
@@ -190,7 +257,8 @@ class SurplusAssumptions(Model):
 
     @property
     def title(self) -> str:
-        return f"{self.production.name} {DYNAMICS[self.dynamics]} model"
+        title = f"{self.production.name} {DYNAMICS[self.dynamics]} model"
+        return f"{title} with autocorrelated errors" if self.autocorrelated else title
 
     @property
     def headlines(self) -> tuple[str, ...]:
@@ -208,7 +276,9 @@ class SurplusAssumptions(Model):
         spec = self.spec()
         last_year_indexed = "index" in spec.observed and spec.observed["index"].seen[-1].any()
         long_steps = (
-            last_year_indexed and not self.equation and priors.rule_out_extremes(spec.priors)
+            last_year_indexed
+            and not (self.equation or self._bounds)
+            and priors.rule_out_extremes(spec.priors)
         )
         return Sampling(tune=500, target_accept=0.85 if long_steps else 0.98)
 
@@ -225,7 +295,7 @@ class SurplusAssumptions(Model):
         elif self.table.effort is None:
             labels["effort_msy"] += " (as catch ÷ index)"
         estimated = {name for name, prior in self.spec().priors.items() if not prior.is_fixed}
-        if "observation_sd_1" in self.priors:
+        if len(self._error_names) > 1:
             estimated.add("observation_sd")
         return labels | {k: v for k, v in _LABELS_IF_ESTIMATED.items() if k in estimated}
 
@@ -245,7 +315,7 @@ class SurplusAssumptions(Model):
     def _data(self) -> dict[str, Array]:
         """The numbers that the equations read. Those of an option that is not used are left out."""
         optional = {
-            "errors": self.series.errors,
+            "errors": np.hypot(self.series.errors, self._fixed_errors),
             "drifting": self.affected(self.drift),
             "hyperstable": self.affected(self.hyperstability),
         }
@@ -257,7 +327,22 @@ class SurplusAssumptions(Model):
         if self.status:
             optional["stated_sd"] = self._stated[2]
         used = {name: values for name, values in optional.items() if values.any()}
-        return {"catch": self.catch} | used
+        bounds = {f"{name}_bounds": np.array(ends) for name, ends in self._bounds.items()}
+        return {"catch": self.catch} | used | bounds
+
+    @property
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        """The preset's soft bounds, by the quantity that they hold."""
+        bounds = {}
+        if self._as_in_jabba("depletion_bounds"):
+            bounds["depletion"] = jabba.DEPLETION_BOUNDS
+        if self._as_in_jabba("process_error") and self.dynamics == "state-space":
+            given = self.priors.get("process_sd", jabba.PROCESS_SD)
+            if not Prior.parse(given).is_fixed:
+                bounds["process_sd"] = jabba.PROCESS_SD_BOUNDS
+        if self._as_in_jabba("index_error") and self.series.names:
+            bounds["observation_sd"] = jabba.OBSERVATION_SD_BOUNDS
+        return bounds
 
     @cached_property
     def _stated(self) -> tuple[list[str], Array, Array]:
@@ -283,27 +368,94 @@ class SurplusAssumptions(Model):
         )
 
     def spec(self) -> Spec:
-        return with_coordinates(super().spec(), self.production, self.series.values)
+        spec = super().spec()
+        spec = replace(spec, priors=self._by_parameter(spec.priors))
+        return with_coordinates(
+            spec, self.production, self.series.values, self._flat_catchabilities(spec.priors)
+        )
+
+    def _by_parameter(self, named: Mapping[str, Prior]) -> dict[str, Prior]:
+        """The priors under the model's own parameters, without the names that stand for others."""
+        chosen = dict(named)
+        count = len(self.series.names)
+        if count > 1:
+            self._share_out(chosen, "q", numbered("q", count))
+        if len(self._error_names) > 1:
+            self._share_out(chosen, "observation_sd", self._error_names)
+        if self._as_in_jabba("index_error"):
+            for name in self._error_names:
+                # A number is among the fixed errors, and more is estimated on top of it.
+                if chosen[name].is_fixed:
+                    chosen[name] = jabba.OBSERVATION_SD
+        if not self.equation:
+            chosen.pop("BmsyK", None)
+        return chosen
+
+    def _share_out(self, chosen: dict[str, Prior], kind: str, names: Sequence[str]) -> None:
+        """Hand a prior that was given for all indices to each one that has none of its own."""
+        for_all = chosen.pop(kind)
+        if kind in self.priors:
+            chosen |= {name: for_all for name in names if name not in self.priors}
+
+    def _flat_catchabilities(self, chosen: Mapping[str, Prior]) -> set[str]:
+        """The catchabilities whose flat priors end too far away for the sampler to meet an edge.
+
+        A fit saved with such a prior for one index alone has q among its sampler's variables, and
+        must keep it there. So this is only for a preset, or one prior for several indices.
+        """
+        names = numbered("q", len(self.series.names))
+        if not (self.preset or ("q" in self.priors and len(names) > 1)):
+            return set()
+        flat = set()
+        for name, index in zip(names, self.series.values.T, strict=True):
+            typical = priors.catchability_prior(index, self.catch).quantile(0.5)
+            least, most = chosen[name].support
+            if 0 <= least < typical / 1000 and most > typical * 1000:
+                flat.add(name)
+        return flat
 
     def _curve_priors(self) -> dict[str, Prior]:
+        shape = self.priors.get("shape")
+        if "BmsyK" in self.priors:
+            shape = priors.shape_prior(self.priors["BmsyK"])
+        elif shape is None and self._as_in_jabba("shape"):
+            shape = priors.shape_prior(jabba.DEPLETION_MSY)
         chosen = {
-            "r": priors.growth_prior(self.curve, self.resilience, self.priors.get("shape")),
+            "r": priors.growth_prior(self.curve, self.resilience, shape),
             "K": priors.capacity_prior(self.catch),
-            "shape": priors.SHAPE,
+            "shape": priors.SHAPE if shape is None or "shape" in self.priors else shape,
         }
-        return {name: chosen[name] for name in self.production.parameters}
+        if self._as_in_jabba("r"):
+            chosen["r"] = jabba.growth_prior(self.resilience)
+        if self._as_in_jabba("K"):
+            chosen["K"] = jabba.capacity_prior(self.catch)
+        used = {name: chosen[name] for name in self.production.parameters}
+        if "shape" in used:
+            # This only lets a user give the name. ``_by_parameter`` takes it out again.
+            used["BmsyK"] = Prior.uniform(0, 1)
+        return used
+
+    def _index_priors(self) -> dict[str, Prior]:
+        """The defaults of q and of the error, for each index and under the name for all."""
+        series = self.series
+        catchability_prior = priors.catchability_prior
+        if self._as_in_jabba("q"):
+            catchability_prior = jabba.catchability_prior
+        chosen = {}
+        for name, index in zip(numbered("q", len(series.names)), series.values.T, strict=True):
+            chosen[name] = catchability_prior(index, self.catch)
+        chosen.setdefault("q", priors.catchability_prior(series.values, self.catch))
+        error = jabba.OBSERVATION_SD if self._as_in_jabba("index_error") else priors.OBSERVATION_SD
+        return chosen | dict.fromkeys([*self._error_names, "observation_sd"], error)
 
     def _default_priors(self) -> dict[str, Prior]:
-        catch, series = self.catch, self.series
+        series = self.series
         chosen = self._curve_priors()
         chosen["initial_depletion"] = priors.depletion_prior(self.initial_depletion)
-        for name, index in zip(numbered("q", len(series.names)), series.values.T, strict=True):
-            chosen[name] = priors.catchability_prior(index, catch)
-        if "observation_sd_1" in self.priors:
-            for name in numbered("observation_sd", len(series.names)):
-                chosen[name] = priors.OBSERVATION_SD
-        elif series.names:
-            chosen["observation_sd"] = priors.OBSERVATION_SD
+        if self.initial_depletion is None and self._as_in_jabba("initial_depletion"):
+            chosen["initial_depletion"] = jabba.INITIAL_DEPLETION
+        if series.names:
+            chosen |= self._index_priors()
         if "changed" in self._data:
             chosen["productivity_after"] = priors.PRODUCTIVITY_AFTER
         if "covariates" in self._data:
@@ -313,12 +465,16 @@ class SurplusAssumptions(Model):
             # stand in for the catches.
             measured = bool(series.names)
             chosen["process_sd"] = priors.PROCESS_SD if measured else priors.UNMEASURED_PROCESS_SD
+            if self._as_in_jabba("process_error"):
+                chosen["process_sd"] = jabba.PROCESS_SD
+        if self.autocorrelated:
+            chosen["process_autocorrelation"] = priors.AUTOCORRELATION
         if "drifting" in self._data:
             chosen["creep"] = priors.CREEP
         if "hyperstable" in self._data:
             chosen["hyperstability"] = priors.HYPERSTABILITY
-        if self.catch_sd > 0:
-            chosen["catch_sd"] = Prior.fixed(self.catch_sd)
+        if self._catch_error > 0:
+            chosen["catch_sd"] = Prior.fixed(self._catch_error)
         return chosen
 
     def curves(self, values: Mapping[str, Array]) -> Production:

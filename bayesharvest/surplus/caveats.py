@@ -7,8 +7,10 @@ import numpy as np
 from bayesharvest.errors import InputError
 from bayesharvest.inference import Fit, Prior
 from bayesharvest.inference.productivity import LEVEL, recent_fall
-from bayesharvest.messages import Gravity, Message, has_code, stop, warning
+from bayesharvest.maths import Array
+from bayesharvest.messages import Gravity, Message, has_code, note, stop, warning
 from bayesharvest.surplus.assumptions import SurplusAssumptions
+from bayesharvest.surplus.reweighting import status_rests_on_priors
 from bayesharvest.wording import number, percent
 
 NO_PROCESS_ERROR = warning(
@@ -31,6 +33,10 @@ VAGUE = 3.0
 _UNDETERMINED_MSY = 8.0
 # A stock is steady if its biomass stays within this factor.
 _STEADY = 1.3
+# A first year that is fitted this many times above both K and its prior is explaining the index.
+_HIGH_START = 1.15
+# An index has recovered if it rose by this factor, and by this many of that rise's standard errors.
+_RECOVERY, _CLEAR_RISE = 1.3, 3.0
 QUADRANTS = {
     "healthy": "above B_MSY and harvested below F_MSY",
     "overfishing": "above B_MSY but harvested above F_MSY",
@@ -98,7 +104,10 @@ def require_possible_catches(model: SurplusAssumptions) -> None:
     # Faster growth overshoots, and a start above K only shrinks.
     generous["r"] = np.minimum(generous["r"], 1.0)
     production = model.production.of(generous)
-    allowance = np.exp(2 * generous.get("process_sd", 0.0) + 2 * model.catch_sd)
+    # A vague prior allows any process error at all, and that would overflow.
+    allowance = np.exp(
+        2 * np.minimum(generous.get("process_sd", 0.0), 10.0) + 2 * model._catch_error
+    )
     allowance *= max(priors["r"].quantile(0.9999), 1.0) * max(generous["initial_depletion"][0], 1.0)
     depletion = np.minimum(generous["initial_depletion"], 1.0)
     for year, catch in zip(model.table.years, model.catch, strict=True):
@@ -151,7 +160,7 @@ def common_caveats(fit: Fit) -> list[Message]:
 
 
 def _only_declined(model: SurplusAssumptions) -> bool:
-    """Whether every long index falls clearly, and still falls over its later half."""
+    """Whether every long index falls clearly, also in its later half, and never recovered."""
     verdicts = []
     for values in np.log(model.series.values.T):
         years = model.table.years[~np.isnan(values)]
@@ -159,8 +168,18 @@ def _only_declined(model: SurplusAssumptions) -> bool:
         if len(logs) >= 6 and np.ptp(logs) > 0:
             half = len(logs) // 2
             later = np.polyfit(years[half:] - years[half], logs[half:], 1)[0]
-            verdicts.append(np.corrcoef(years, logs)[0, 1] < -0.7 and later < 0)
+            falls = np.corrcoef(years, logs)[0, 1] < -0.7 and later < 0
+            verdicts.append(falls and not _recovered(logs))
     return bool(verdicts) and all(verdicts)
+
+
+def _recovered(logs: Array) -> bool:
+    """Whether the mean of three values of a log index ever rose clearly above an earlier one."""
+    means = np.convolve(logs, np.ones(3) / 3, "valid")
+    rise = (means - np.minimum.accumulate(means)).max()
+    # Second differences remove the trend, and have six times the variance of the noise.
+    noise = np.sqrt(np.mean(np.diff(logs, 2) ** 2) / 6)
+    return bool(rise > max(np.log(_RECOVERY), _CLEAR_RISE * noise * np.sqrt(2 / 3)))
 
 
 def posterior_caveats(fit: Fit) -> list[Message]:
@@ -204,7 +223,47 @@ def posterior_caveats(fit: Fit) -> list[Message]:
                 Gravity.ASSUMED,
             )
         )
-    return [*lost_productivity(fit), *notes]
+    return [
+        *lost_productivity(fit),
+        *_started_above_capacity(fit),
+        *notes,
+        *status_rests_on_priors(fit),
+        *_preset_notes(fit.model),
+    ]
+
+
+def _started_above_capacity(fit: Fit) -> list[Message]:
+    """A warning if the fit explains an early fall of the index by a start well above K."""
+    first = fit["depletion"].estimate[0]
+    expected = fit.model.spec().priors["initial_depletion"].quantile(0.5)
+    if fit.failed or first <= _HIGH_START * max(expected, 1.0):
+        return []
+    return [
+        warning(
+            "start-above-capacity",
+            f"The stock of {fit.model.table.years[0]} is fitted at {number(first, 2)} times its "
+            "carrying capacity, because the early index falls faster than the catches explain. "
+            "Its catchability may have fallen, or early catches may be missing. Refit without the "
+            "first years of the index, or with --hyperstability, and see whether the status holds.",
+            Gravity.CONTRADICTED,
+        )
+    ]
+
+
+def _preset_notes(model: SurplusAssumptions) -> list[Message]:
+    """What a preset adds to the model, beyond the priors that every fit prints."""
+    added = []
+    if model._fixed_errors.any():
+        errors = " or ".join(f"{error:g}" for error in dict.fromkeys(model._fixed_errors))
+        added.append(f"a fixed index error of {errors} beside the estimated one")
+    for name, (lower, upper) in model._bounds.items():
+        if name == "depletion":
+            added.append(f"a penalty on B/K outside {lower:g} to {upper:g}")
+        else:
+            added.append(f"a penalty on {name} above {upper:g}")
+    if not added:
+        return []
+    return [note("preset", f"As in JABBA, the model has {'; '.join(added)}.")]
 
 
 def _uninformed_parameters(fit: Fit) -> list[Message]:
@@ -286,12 +345,22 @@ def lost_productivity(fit: Fit) -> list[Message]:
     fall = recent_fall(fit)
     if fall is None or fall.p >= LEVEL:
         return []
+    lasting = f"--productivity-change {fall.first}, or the year that you know of"
+    if fit.model.autocorrelated:
+        text = (
+            f"Since about {fall.first} the stock has grown less than its curve says. This fit "
+            "takes that for a passing spell, which fades in its projections. If the change lasts, "
+            f"this MSY is too high: fit that reading too, with {lasting}, and show both."
+        )
+        return [warning("bad-spell-assumed", text, Gravity.ASSUMED)]
     return [
         warning(
             "low-recent-growth",
             f"Since about {fall.first} the stock has grown less than its curve says, by some "
-            f"{percent(fall.shortfall)} of its biomass a year, so this MSY is too high for it now. "
-            f"Refit with --productivity-change {fall.first}, or with the year that you know of.",
+            f"{percent(fall.shortfall)} of its biomass a year. That may be a passing spell, after "
+            "which this MSY holds again, or a lasting change, which lowers it. Catches and an "
+            "index can seldom tell which, so fit both and show both: the spell with "
+            f"--autocorrelated, and the change with {lasting}.",
             Gravity.CONTRADICTED,
         )
     ]

@@ -20,6 +20,7 @@ _RESERVED_NAMES = (
     *("q", "creep", "hyperstability", "observation_sd", "process_sd", "catch_sd", "index"),
     *("series", "ceiling", "process", "feasible", "misfit", "productivity_after", "effect"),
     *("effect_per_sd", "centre", "stated"),
+    *("process_autocorrelation", "process_deviation"),
     *STATES,
     *YEARLY,
 )

@@ -48,10 +48,14 @@ def missing_catches(table: CatchTable) -> Array:
     return np.setdiff1d(span, table.years[np.isfinite(table.catch)])
 
 
-def choose_indices(table: CatchTable, wanted: Sequence[str] = ()) -> Indices:
+def choose_indices(
+    table: CatchTable, wanted: Sequence[str] = (), missing_error: float | None = None
+) -> Indices:
     """The named indices. By default all of them, or catch per effort where there is none.
 
     Effort is not added to an index unasked, because the index is usually made from it.
+    ``missing_error`` stands in for a standard error that is not stated. By default the median of
+    the index's other years does, or 0 if it has none.
     """
     available = dict(table.indices)
     if table.effort is not None:
@@ -84,15 +88,19 @@ def choose_indices(table: CatchTable, wanted: Sequence[str] = ()) -> Indices:
         columns[name] = np.where(seen, values, np.nan)
         given = table.errors.get(name, np.full(len(values), np.nan))
         stated = np.isfinite(given)
-        if stated.any() and (seen & ~stated).any():
+        if missing_error is None:
+            usual_error = np.median(given[stated]) if stated.any() else 0.0
+            stand_in = "the median of its other years"
+        else:
+            usual_error, stand_in = missing_error, f"the preset's {missing_error:g}"
+        if (stated.any() or missing_error) and (seen & ~stated).any():
             notes.append(
                 warning(
                     "standard-error-imputed",
                     f"{called} has no standard error in {listed(table.years[seen & ~stated])}, so "
-                    "the median of its other years was used.",
+                    f"{stand_in} was used.",
                 )
             )
-        usual_error = np.median(given[stated]) if stated.any() else 0.0
         errors.append(np.where(stated, given, usual_error))
     if not columns:
         raise InputError(f"{table.source} has no positive value of any abundance index.")

@@ -13,7 +13,7 @@ from bayesharvest.inference.projection.monitoring import Monitoring, SurveyModel
 from bayesharvest.maths import Array
 from bayesharvest.surplus import caveats
 from bayesharvest.surplus.data import EFFORT, index_timing
-from bayesharvest.surplus.equations import Production
+from bayesharvest.surplus.equations import Production, new_share
 from bayesharvest.tables import CatchTable
 from bayesharvest.tables.seasons import PER_EFFORT, by_season, is_per_effort
 
@@ -33,14 +33,40 @@ def step(curve: type[Production], parameters: Mapping[str, Array], *inputs: Arra
     return np.where(alive & (left > 0), capacity * left * shock, 0.0)
 
 
+def autocorrelated_step(
+    curve: type[Production], parameters: Mapping[str, Array], *inputs: Array
+) -> Array:
+    """As ``step``, for a state that is the biomass and what it would be without its last error.
+
+    The error is kept as their ratio, which holds when the simulator scales a whole state.
+    """
+    state, harvest, noise, covariates = inputs
+    biomass, without_error = state[..., 0], state[..., 1]
+    alive = (biomass > 0) & (without_error > 0)
+    deviation = np.log(np.where(alive, biomass, 1.0) / np.where(alive, without_error, 1.0))
+    left = step(curve, parameters, biomass, harvest, np.zeros(1), covariates)
+    return _with_next_error(parameters, left, deviation, noise[..., 0])
+
+
+def _with_next_error(
+    parameters: Mapping[str, Array], left: Array, last_deviation: Array, noise: Array
+) -> Array:
+    """The state of ``autocorrelated_step`` after a year that left this biomass."""
+    autocorrelation = parameters["process_autocorrelation"]
+    innovation = parameters["process_sd"] * new_share(autocorrelation) * noise
+    biomass = left * np.exp(autocorrelation * last_deviation + innovation)
+    return np.stack(np.broadcast_arrays(biomass, left), axis=-1)
+
+
 def _within_year(
     curve: type[Production],
     share: float,
     parameters: Mapping[str, Array],
-    biomass: Array,
+    state: Array,
     kill: Array,
 ) -> Array:
     """The biomass when ``share`` of a year with average covariates has passed."""
+    biomass = state[..., 0] if "process_autocorrelation" in parameters else state
     left = step(
         curve, parameters, biomass, kill, np.zeros(1), parameters.get("centre", np.zeros(0))
     )
@@ -51,7 +77,7 @@ def project(fit: Fit) -> Dynamics:
     """A fit's draws, standing before the first year that has no catch yet."""
     model = fit.model
     values = fit.model.parameters_of(fit)
-    kept = (*model.production.parameters, "productivity_after")
+    kept = (*model.production.parameters, "productivity_after", "process_autocorrelation")
     parameters = {name: value for name, value in values.items() if name in kept}
     if not np.isfinite(parameters["K"]).all():
         raise InputError(f"This fit of the {model.title} has no finite K to simulate.")
@@ -65,20 +91,18 @@ def project(fit: Fit) -> Dynamics:
         table = np.array(list(records.values()))
         parameters["effect"] = values["effect_per_sd"] / np.nanstd(table, axis=1, ddof=1)
         parameters["centre"] = np.nanmean(table, axis=1) + 0 * parameters["effect"]
-    start = fit.draws("biomass")[:, -1]
-    if not model.ahead:
-        depletion = fit.draws("depletion")
-        left = model.curves(values).left(depletion, depletion * fit.draws("harvest_rate"))[:, -1]
-        noise = np.random.default_rng(fit.seed or 0).standard_normal(len(left))
-        # The last catch has no year after it, so nothing in the fit says that any stock was left.
-        start = parameters["K"] * np.maximum(left, 0) * np.exp(parameters["process_sd"] * noise)
     surveys = _survey_models(fit, values) if model.series.names else []
     fall = caveats.lost_productivity(fit)
-    uncertain_catch = model.catch_sd and fit.method == "bayes"
+    faults = caveats.faults(fit)
+    # An autocorrelated fit carries a bad spell into its future. Any other would ignore it.
+    if not (faults or model.autocorrelated):
+        faults = fall
+    uncertain_catch = model._catch_error and fit.method == "bayes"
     return Dynamics(
-        step=partial(step, model.production),
+        step=partial(autocorrelated_step if model.autocorrelated else step, model.production),
         parameters=parameters,
-        start=start,
+        start=_first_state(fit, values, parameters),
+        memory=1 if model.autocorrelated else 0,
         covariates=records,
         first_year=int(model.table.years[model._last_season]) + 1,
         last_harvest=float(model.table.catch[model._last_season]),
@@ -91,8 +115,26 @@ def project(fit: Fit) -> Dynamics:
         monitoring=Monitoring.of(
             by_season(model.table), fit.draws("biomass"), surveys, kind="catch"
         ),
-        faults=tuple(caveats.faults(fit) or fall),
+        faults=tuple(faults),
     )
+
+
+def _first_state(fit: Fit, values: Mapping[str, Array], parameters: Mapping[str, Array]) -> Array:
+    """Each draw's state before the first year that has no catch yet."""
+    model = fit.model
+    if model.ahead:
+        biomass = fit.draws("biomass")[:, -1]
+        if not model.autocorrelated:
+            return biomass
+        return np.column_stack([biomass, biomass / np.exp(fit.draws("process_deviation")[:, -1])])
+    depletion = fit.draws("depletion")
+    left = model.curves(values).left(depletion, depletion * fit.draws("harvest_rate"))[:, -1]
+    # The last catch has no year after it, so nothing in the fit says that any stock was left.
+    left = parameters["K"] * np.maximum(left, 0)
+    noise = np.random.default_rng(fit.seed or 0).standard_normal(len(left))
+    if model.autocorrelated:
+        return _with_next_error(parameters, left, fit.draws("process_deviation")[:, -1], noise)
+    return left * np.exp(parameters["process_sd"] * noise)
 
 
 def _usual_rate(fit: Fit) -> Array | None:
@@ -129,7 +171,7 @@ def _survey_models(fit: Fit, values: Mapping[str, Array]) -> list[SurveyModel]:
                 level=level[:, model._last_season, at] - power[:, -1, at] * np.log(values["K"]),
                 power=power[:, -1, at],
                 creep=level[:, -1, at] - level[:, -2, at],
-                sd=np.hypot(estimated[:, at], stated),
+                sd=np.hypot(estimated[:, at], np.hypot(stated, model._fixed_errors[at])),
                 stated=stated,
                 needs_harvest=is_per_effort(name),
                 centre=float(np.median(fit["biomass"].estimate)),

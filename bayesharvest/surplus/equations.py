@@ -12,7 +12,20 @@ from typing import ClassVar, Self
 import numpy as np
 
 from bayesharvest.inference.equation import Equation
-from bayesharvest.maths import Array, Value, column, exp, expm1, log, log1p, peak, recur, where
+from bayesharvest.maths import (
+    Array,
+    Value,
+    backend,
+    column,
+    exp,
+    expm1,
+    log,
+    log1p,
+    peak,
+    recur,
+    sqrt,
+    where,
+)
 
 #: The depletion of a stock that could not give a catch.
 GONE = 1e-100
@@ -176,6 +189,24 @@ def yearly_pace(values: Mapping[str, Value], data: Mapping[str, Value]) -> Value
     if "covariates" not in data:
         return pace
     return pace * exp(values["effect_per_sd"] @ data["covariates"])
+
+
+def carried_over(deviations: Value, autocorrelation: Value) -> Value:
+    """The part of each year's process error that the year before foretells. The first has none."""
+    earlier = [0 * deviations[..., :1], deviations[..., :-1]]
+    return autocorrelation * backend(deviations).concatenate(earlier, axis=-1)
+
+
+def new_share(autocorrelation: Value) -> Value:
+    """The SD of the rest of a year's process error, as a share of that of the whole."""
+    return sqrt(1 - autocorrelation**2)
+
+
+def innovation_sds(sd: Value, autocorrelation: Value, deviations: Value) -> Value:
+    """The SD of each year's error given the year before. The first year has the whole ``sd``."""
+    ones = backend(sd, autocorrelation, deviations).ones_like(deviations)
+    by_year = [sd * ones[..., :1], sd * new_share(autocorrelation) * ones[..., 1:]]
+    return backend(*by_year).concatenate(by_year, axis=-1)
 
 
 def line_cpue(curve: str, a: Value, b: Value, effort: Value) -> Value:

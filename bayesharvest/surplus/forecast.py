@@ -130,11 +130,11 @@ def _biomass_path(fit: Fit, catches: Sequence[float]) -> Iterator[tuple[int, Arr
     if dynamics.covariates:
         records = np.array(list(dynamics.covariates.values())).T
         records = records[np.isfinite(records).all(axis=1)]
-    biomass, catch_sd = dynamics.start, fit.model.catch_sd
+    state, catch_sd = dynamics.start, fit.model._catch_error
     for years_ahead, catch in enumerate(catches):
-        yield dynamics.first_year + years_ahead, biomass
+        yield dynamics.first_year + years_ahead, dynamics.abundance(state)
         noise, error = rng.standard_normal((2, dynamics.draws, 1))
         kill = require_number("A catch", catch, at_least=0) * np.exp(catch_sd * error[:, 0])
         covariates = records[rng.integers(len(records), size=dynamics.draws)]
-        biomass = dynamics.step(dynamics.parameters, biomass, kill, noise, covariates)
-    yield dynamics.first_year + len(catches), biomass
+        state = dynamics.step(dynamics.parameters, state, kill, noise, covariates)
+    yield dynamics.first_year + len(catches), dynamics.abundance(state)

@@ -6,10 +6,10 @@ import pytensor.tensor as pt
 
 from bayesharvest.inference.generative import Generative
 from bayesharvest.maths import Value, backend, exp, log
-from bayesharvest.surplus._coordinates.graph import index_errors
+from bayesharvest.surplus._coordinates.graph import hold_within_bounds, index_errors
 from bayesharvest.surplus.assumptions import SurplusAssumptions
 from bayesharvest.surplus.derived import quantities, stated_logs
-from bayesharvest.surplus.equations import GONE, yearly_pace
+from bayesharvest.surplus.equations import GONE, carried_over, innovation_sds, yearly_pace
 from bayesharvest.surplus.observation import Observation, numbered
 
 
@@ -25,7 +25,7 @@ def generate(g: Generative, model: SurplusAssumptions) -> None:
     curve_parameters = {name: values[name] for name in curve.parameters}
     initial = values["initial_depletion"]
     catch, pace = g.data("catch"), yearly_pace(values, data)
-    if model.catch_sd:
+    if model._catch_error:
         error = values["catch_sd"] * g.standard_normal("catch_deviation", "year")
         catch = g.record("true_catch", catch * exp(error), "year")
     taken = catch / values["K"]
@@ -38,9 +38,22 @@ def generate(g: Generative, model: SurplusAssumptions) -> None:
         left = production.left(exp(states), taken)
         return log(backend(left).concatenate([first[None], left[:-1]])), sd, left
 
+    def autocorrelated_step(
+        states: Value, autocorrelation: Value, *rest: Value
+    ) -> tuple[Value, ...]:
+        medians, sd, left = step(states, *rest)
+        deviations = states - medians
+        means = medians + carried_over(deviations, autocorrelation)
+        return means, innovation_sds(sd, autocorrelation, deviations), left
+
     if model.dynamics == "state-space":
         given = (taken, initial, values["process_sd"], *curve_parameters.values(), pace)
-        states = g.process("log_depletion", step, given, np.full(g.size("year"), -0.5), "year")
+        start = np.full(g.size("year"), -0.5)
+        if model.autocorrelated:
+            given = (values["process_autocorrelation"], *given)
+            states = g.process("log_depletion", autocorrelated_step, given, start, "year")
+        else:
+            states = g.process("log_depletion", step, given, start, "year")
     else:
         after = curve(curve_parameters, pace).forwards(initial, taken)
         states = log(pt.concatenate([initial[None], after[:-1]]))
@@ -65,6 +78,7 @@ def generate(g: Generative, model: SurplusAssumptions) -> None:
         )
         logs = observation.timed(pt.maximum(change, GONE), data).log_index(states)
         g.observe("index", mu=logs, sigma=observation.sd)
+    hold_within_bounds(g, values, states)
     if model.status:
         g.observe(
             "stated", mu=stated_logs(results, g.spec.options["stated"]), sigma=data["stated_sd"]

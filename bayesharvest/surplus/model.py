@@ -28,6 +28,7 @@ class DynamicSurplus(SurplusAssumptions):
 
     Both errors have a median of 1. ``priors`` also takes names such as ``q_acoustic``,
     ``observation_sd_acoustic``, ``depletion_2010``, ``b_over_bmsy_2010`` and ``f_over_fmsy_2010``.
+    ``q`` is a prior for every index, and ``BmsyK`` sets the shape of ``"pella"`` by B_MSY/K.
 
     Meyer & Millar (1999) give the state-space model, and Polacheck et al. (1993) the other.
 
@@ -42,12 +43,20 @@ class DynamicSurplus(SurplusAssumptions):
         indices: The names of the indices to fit, where ``"effort"`` means catch per effort.
         drift: Gives catchability a steady trend: true for all indices, or the names of some.
         hyperstability: Makes the index a power of biomass: true for all, or the names of some.
-        catch_sd: The SD of the log of a reported catch.
+        catch_sd: The SD of the log of a reported catch. Left out, it is 0 or the preset's.
         timing: The share of the year that has passed when the indices are taken: one number, or one
             by name.
         productivity_change: The year from which growth is multiplied by an estimated factor.
         covariates: Yearly series Z, which multiply growth by exp(effect·Z).
         status: The priors named like ``depletion_2010``, which are taken out of ``priors``.
+        autocorrelated: Lets good and bad years come in spells: each process error is
+            ``process_autocorrelation`` times the last, plus a new part. Projections continue the
+            last spell.
+        preset: ``"jabba"`` for JABBA's defaults wherever no option or prior is given. A number
+            for the prior ``observation_sd`` is then its ``fixed.obsE``.
+        preset_except: The parts of the preset that keep our defaults: ``"q"``, ``"index_error"``,
+            ``"catch_error"``, ``"depletion_bounds"``, ``"process_error"``, ``"r"``, ``"K"``,
+            ``"initial_depletion"`` or ``"shape"``.
 
     >>> import bayesharvest as bh
     >>> table = bh.read_catch(bh.simulate_catch())  # simulated, with an MSY of 1,000
@@ -130,6 +139,8 @@ class DynamicSurplus(SurplusAssumptions):
                 prior = priors.pop(parameter, None)
                 if prior is not None and name in kept:
                     priors[f"{kind}_{name}"] = prior
+                    if len(kept) == 1:
+                        priors.pop(kind, None)
         changes: dict[str, Any] = {"indices": kept}
         for option, parameter in (("drift", "creep"), ("hyperstability", "hyperstability")):
             affected = np.array(names)[self.affected(getattr(self, option)) > 0]

@@ -131,6 +131,10 @@ class _Likelihood:
 
 def maximum_likelihood(given: SurplusAssumptions) -> Fit:
     """The point fit. It has no process error, whatever ``dynamics`` says."""
+    if given.preset or given.autocorrelated:
+        raise InputError(
+            "Maximum likelihood takes no preset and no autocorrelation. Use the Bayesian method."
+        )
     kept = {name: prior for name, prior in given.priors.items() if name != "process_sd"}
     # The classical convention is an unfished start.
     start = 1.0 if given.initial_depletion is None else given.initial_depletion

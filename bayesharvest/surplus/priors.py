@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesharvest.errors import InputError, require_number
 from bayesharvest.inference import Prior
-from bayesharvest.maths import Array
+from bayesharvest.maths import Array, Value, bisect, log, maximum
 from bayesharvest.surplus.equations import CURVES
 
 #: The interval of Schaefer's r for each resilience class.
@@ -28,6 +28,10 @@ UNMEASURED_PROCESS_SD = Prior.fixed(0.07)
 OBSERVATION_SD = Prior.lognormal(0.17, 0.55)
 HYPERSTABILITY = Prior.lognormal(0.8, 0.3)
 CREEP = Prior.normal(0.0, 0.02)
+#: Beta(2, 2): good and bad years come in spells, of a length that is not known.
+AUTOCORRELATION = Prior("beta", (2, 2))
+# The precision of the log of a value beyond its soft bounds, which is JABBA's.
+_BOUND_PRECISION = 1000.0
 
 
 def resilience_key(name: str) -> str:
@@ -35,15 +39,15 @@ def resilience_key(name: str) -> str:
     return str(name).strip().lower().replace(" ", "-").replace("_", "-")
 
 
-def growth_prior(curve: str, resilience: str | None, shape_prior: Any = None) -> Prior:
+def growth_prior(curve: str, resilience: str | None, given_shape: Any = None) -> Prior:
     """A prior on r that gives every curve the same prior on the harvest rate at MSY, r/m.
 
     The default spans whales to anchovies, and has a light upper tail because the yearly step
     turns chaotic above r = 2.
     """
     shape = CURVES[curve].shape or TYPICAL_SHAPE
-    if not CURVES[curve].shape and shape_prior is not None:
-        given = Prior.parse(shape_prior).require_within("shape", 0)
+    if not CURVES[curve].shape and given_shape is not None:
+        given = Prior.parse(given_shape).require_within("shape", 0)
         shape = require_number("shape", given.quantile(0.5), above=0)
     if resilience is None:
         return Prior.gamma(1.5, 5 * 2 / shape)
@@ -87,4 +91,38 @@ def rule_out_extremes(chosen: Mapping[str, Prior]) -> bool:
         return False
     if not chosen["initial_depletion"].is_fixed:
         return False
+    if "process_autocorrelation" in chosen or is_vague_error(chosen["process_sd"]):
+        return False
     return bool(chosen["r"].quantile(0.975) < 0.75 and chosen["process_sd"].quantile(0.025) > 0.03)
+
+
+def is_vague_error(prior: Prior) -> bool:
+    """Whether most of a prior on the SD of a log lies beyond any error that is met in practice."""
+    return bool(prior.quantile(0.5) > 2)
+
+
+def soft_bounds(log_value: Value, bounds: Value) -> Value:
+    """A log density of 0 between two bounds, which falls steeply as a normal's beyond them."""
+    beyond = maximum(log(bounds[0]) - log_value, 0.0) + maximum(log_value - log(bounds[1]), 0.0)
+    return -0.5 * _BOUND_PRECISION * beyond**2
+
+
+def shape_prior(depletion_msy: Any) -> Prior:
+    """The prior on the shape m, from a number or a 95% interval for B_MSY/K."""
+    if isinstance(depletion_msy, list | tuple) and len(depletion_msy) == 2:
+        lower, upper = Prior.uniform(*depletion_msy).parameters
+        return Prior.between(_shape_at(lower), _shape_at(upper))
+    prior = Prior.parse(depletion_msy)
+    if not prior.is_fixed:
+        raise InputError("Give BmsyK as a number or a 95% interval, or give a prior on the shape.")
+    return Prior.fixed(_shape_at(prior.parameters[0]))
+
+
+def _shape_at(depletion_msy: float) -> float:
+    """The shape m at which B_MSY/K has this value. The limits are those of shapes 0.1 and 10."""
+    require_number("BmsyK, B_MSY as a share of K,", depletion_msy, at_least=0.08, at_most=0.77)
+
+    def too_low(shape: Value, _: Any) -> Value:
+        return CURVES["pella"]({"shape": shape}).depletion_msy < depletion_msy
+
+    return float(bisect(too_low, 0.1, 10.0, {}))

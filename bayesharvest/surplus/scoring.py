@@ -13,11 +13,13 @@ import numpy as np
 
 from bayesharvest.maths import Array
 from bayesharvest.surplus.assumptions import SurplusAssumptions
+from bayesharvest.surplus.equations import carried_over, innovation_sds
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _SAMPLE = ("chain", "draw")
+_DRAWS_AT_ONCE = 250
 
 
 def arrays(draws: "xr.Dataset") -> dict[str, Array]:
@@ -39,13 +41,18 @@ def pointwise(model: SurplusAssumptions, draws: "xr.Dataset") -> "xr.DataArray":
     depletion = np.exp(values["log_depletion"])
     catch = values.get("true_catch", model.catch) / values["K"][:, None]
     slopes = production.slope(depletion) * depletion / production.left(depletion, catch)
+    if model.autocorrelated:
+        deviations = values["process_deviation"]
+    else:
+        deviations = values["process_residual"] * values["process_sd"][:, None]
     density = held_out_density(
         logs - medians,
         sd,
         power,
         np.roll(slopes, 1, axis=1),
-        values["process_residual"] * values["process_sd"][:, None],
+        deviations,
         values["process_sd"],
+        values.get("process_autocorrelation"),
     )
     # The Jacobian makes this the density of the index itself, as in every other model.
     density = (density - np.nansum(logs, axis=1))[:, seen]
@@ -61,6 +68,7 @@ def held_out_density(
     slopes: Array,
     deviations: Array,
     process_sd: Array,
+    autocorrelation: Array | None = None,
 ) -> Array:
     """The log density of each year's log indices, (draw, year).
 
@@ -75,6 +83,23 @@ def held_out_density(
     pull = (weights * power * residuals).sum(axis=-1)
     unmoved = -0.5 * (weights * residuals**2 + seen * np.log(2 * np.pi * sd**2)).sum(axis=-1)
 
+    given = precision, pull, slopes, deviations, process_sd
+    if autocorrelation is None:
+        other_precision, other_pull = _from_other_years(*given)
+    else:
+        other_precision, other_pull = _from_other_autocorrelated_years(*given, autocorrelation)
+
+    def log_mass(precision: Array, pull: Array) -> Array:
+        return 0.5 * (pull**2 / precision - np.log(precision))
+
+    together = log_mass(other_precision + precision, other_pull + pull)
+    return unmoved + together - log_mass(other_precision, other_pull)
+
+
+def _from_other_years(
+    precision: Array, pull: Array, slopes: Array, deviations: Array, process_sd: Array
+) -> tuple[Array, Array]:
+    """The precision and pull of each year's state, given the observations of all other years."""
     variance = process_sd**2
     years = pull.shape[1]
     other_precision = np.empty_like(pull)
@@ -95,9 +120,33 @@ def held_out_density(
         later_pull = passed * pull_from_here
         other_precision[:, year - 1] += later_precision
         other_pull[:, year - 1] += later_pull
+    return other_precision, other_pull
 
-    def log_mass(precision: Array, pull: Array) -> Array:
-        return 0.5 * (pull**2 / precision - np.log(precision))
 
-    together = log_mass(other_precision + precision, other_pull + pull)
-    return unmoved + together - log_mass(other_precision, other_pull)
+def _from_other_autocorrelated_years(
+    precision: Array,
+    pull: Array,
+    slopes: Array,
+    deviations: Array,
+    process_sd: Array,
+    autocorrelation: Array,
+) -> tuple[Array, Array]:
+    """As ``_from_other_years``. A state rests on two earlier ones, so all are solved at once."""
+    count, years = pull.shape
+    identity, year_before = np.eye(years), np.eye(years, k=-1)
+    autocorrelation = autocorrelation[:, None]
+    sds = innovation_sds(process_sd[:, None], autocorrelation, deviations)
+    innovations = (deviations - carried_over(deviations, autocorrelation)) / sds
+    mean, variance = np.empty((2, count, years))
+    for first in range(0, count, _DRAWS_AT_ONCE):
+        at = slice(first, first + _DRAWS_AT_ONCE)
+        # How each year's innovation, in SDs, changes with each year's distance from the path.
+        change = identity - slopes[at, :, None] * year_before
+        change = (change - autocorrelation[at, :, None] * (year_before @ change)) / sds[at, :, None]
+        covariance = np.linalg.inv(
+            change.swapaxes(1, 2) @ change + precision[at, :, None] * identity
+        )
+        whole_pull = pull[at] - np.einsum("dij,di->dj", change, innovations[at])
+        mean[at] = np.einsum("dij,dj->di", covariance, whole_pull)
+        variance[at] = np.diagonal(covariance, axis1=1, axis2=2)
+    return 1 / variance - precision, mean / variance - pull

@@ -11,8 +11,9 @@ from bayesharvest.maths import Value, exp, log, softplus, where
 from bayesharvest.surplus._coordinates.bridges import Anchors, Bridges
 from bayesharvest.surplus._coordinates.shooting import solve_path
 from bayesharvest.surplus.derived import quantities, stated_logs
-from bayesharvest.surplus.equations import GONE, Production, yearly_pace
+from bayesharvest.surplus.equations import GONE, Production, carried_over, new_share, yearly_pace
 from bayesharvest.surplus.observation import Observation, numbered
+from bayesharvest.surplus.priors import soft_bounds
 
 if TYPE_CHECKING:
     from bayesharvest.inference.graph import Graph
@@ -73,12 +74,18 @@ def dynamic_graph(
     else:
         if indexed:
             target, precision = observation.evidence(data["log_index"], data["index_known"])
-        sd = g.prior("process_sd")
+        values["process_sd"] = sd = g.prior("process_sd")
+        autocorrelation = None
+        if g.has("process_autocorrelation"):
+            autocorrelation = g.prior("process_autocorrelation")
+            # The bridges take the errors as independent, with the SD of what is new in each.
+            sd = sd * new_share(autocorrelation)
         evidence = with_stated(target, precision, data)
         anchors = Anchors(spacing, g.last, **{name: g.layout(name) for name in Anchors.AXES})
         bridges = Bridges(anchors, production, initial, sd, catch, *evidence, origin)
-        capacity, states = _random_path(g, bridges, capacity)
+        capacity, states = _random_path(g, bridges, capacity, autocorrelation)
     g.record("log_depletion", states, "year")
+    hold_within_bounds(g, values, states)
     production = production.sized(capacity)
 
     if indexed:
@@ -106,6 +113,15 @@ def index_errors(g: "Graph") -> Value:
     return g.record("observation_sd", g.pt.stack(by_index), "series")
 
 
+def hold_within_bounds(g: "Graph", values: Mapping[str, Value], log_depletion: Value) -> None:
+    """Add the penalties of any soft bounds on depletion and on the SDs of the errors."""
+    if g.has("depletion_bounds"):
+        g.density("depletion_penalty", soft_bounds(log_depletion, g.data("depletion_bounds")))
+    for name in ("process_sd", "observation_sd"):
+        if g.has(f"{name}_bounds"):
+            g.density(f"{name}_penalty", soft_bounds(log(values[name]), g.data(f"{name}_bounds")))
+
+
 def with_stated(target: Value, precision: Value, data: Mapping[str, Value]) -> tuple[Value, Value]:
     """What the indices say of each year's log depletion, with what the priors on status say."""
     if "stated_pull" not in data:
@@ -129,8 +145,14 @@ def growth_root(r: Value) -> Value:
     return root + np.log(-np.expm1(-root))
 
 
-def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, Value]:
-    """K and each year's log depletion with process error. A ``capacity`` of None is solved for."""
+def _random_path(
+    g: "Graph", bridges: Bridges, capacity: Value, autocorrelation: Value
+) -> tuple[Value, Value]:
+    """K and each year's log depletion with process error. A ``capacity`` of None is solved for.
+
+    ``process_residual`` is what is new in each year's error, in SDs, so it is independent whether
+    or not there is an ``autocorrelation``.
+    """
     latent = g.states("latent", "year")
     line = bridges.line(latent)
     if capacity is None:
@@ -143,7 +165,15 @@ def _random_path(g: "Graph", bridges: Bridges, capacity: Value) -> tuple[Value, 
         exp(states[:-1]), bridges.catch[:-1] / capacity
     )
     medians = log(g.pt.concatenate([bridges.initial[None], left]))
-    residuals = g.record("process_residual", (states - medians) / bridges.process_sd, "year")
+    innovations = states - medians
+    if autocorrelation is not None:
+        deviations = g.record("process_deviation", innovations, "year")
+        # The first error is all new, so its SD is larger than the bridges' own.
+        share = new_share(autocorrelation)
+        later = deviations - carried_over(deviations, autocorrelation)
+        innovations = g.pt.concatenate([share * deviations[:1], later[1:]])
+        g.density("first_year_spread", log(share))
+    residuals = g.record("process_residual", innovations / bridges.process_sd, "year")
     density = normal_density(residuals, 0.0, 1.0).sum() - (g.last + 1) * log(bridges.process_sd)
     # Where nothing is left, the log is not a number, and the history is rejected.
     g.density("process", where(density > -np.inf, density + jacobian, -np.inf))

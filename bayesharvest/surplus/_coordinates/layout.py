@@ -15,6 +15,7 @@ from bayesharvest.surplus.equations import Production
 from bayesharvest.surplus.observation import numbered
 
 _YEARS_BETWEEN_ANCHORS = 12
+_USUAL_ERROR = 0.1
 _YEARLY = (
     *("catch", "errors", "years_ago", "log_index", "index_known", "covered", "changed", "timing"),
     *("stated_sd", "stated_precision", "stated_pull"),
@@ -23,10 +24,11 @@ _AXES = dict.fromkeys(_YEARLY, ("year",)) | Anchors.AXES | {"covariates": ("", "
 _LENGTHS = Lengths(_AXES, {"year": 0, "bridge": 0})
 
 
-def with_coordinates(spec: Spec, curve: type[Production], recorded: Array) -> Spec:
+def with_coordinates(spec: Spec, curve: type[Production], recorded: Array, flat: set[str]) -> Spec:
     """``spec`` with the options, data and starting values that the sampler's coordinates need.
 
-    ``recorded`` holds the indices as the table has them, with none held out.
+    ``recorded`` holds the indices as the table has them, with none held out. ``flat`` names the
+    priors whose limits are too far away to matter.
     """
     names, data = numbered("q", recorded.shape[1]), dict(spec.data)
     logs = np.log(spec.observed["index"].values if names else recorded)
@@ -35,7 +37,7 @@ def with_coordinates(spec: Spec, curve: type[Production], recorded: Array) -> Sp
     # A prior with limits of its own would be a hard edge for a parameter that is solved.
     unbounded = {name for name, prior in spec.priors.items() if prior.support == (0, math.inf)}
     solved = unbounded & {"r"}
-    if unbounded >= set(names):
+    if unbounded | flat >= set(names):
         solved.add("q")
         if "K" in unbounded:
             solved.add("K")
@@ -80,4 +82,7 @@ def with_coordinates(spec: Spec, curve: type[Production], recorded: Array) -> Sp
     if "r" in solved:
         start["growth_root"] = growth_root(min(spec.priors["r"].quantile(0.5), 0.8))
     start |= dict(zip(names, np.exp(level) / large, strict=True))
+    for name in ("process_sd", "observation_sd", *numbered("observation_sd", len(names))):
+        if name in spec.priors and priors.is_vague_error(spec.priors[name]):
+            start[name] = _USUAL_ERROR
     return replace(spec, options=options, data=data, start=start, lengths=_LENGTHS, layout=layout)
