@@ -149,10 +149,11 @@ def test_the_command_shows_and_clears_only_our_entries(folder, command):
 
 
 LOSING_THE_RACE = """
-import pathlib, bayesharvest as bh
+import os, pathlib, bayesharvest as bh
 replace = pathlib.Path.replace
 def second(path, target):
-    if path.name == "daily_warning.tmp":
+    # Another worker can get there first only in the folder that they share.
+    if path.name == "daily_warning.tmp" and path.is_relative_to(os.environ["XDG_CACHE_HOME"]):
         replace(path, target)
     return replace(path, target)
 pathlib.Path.replace = second
