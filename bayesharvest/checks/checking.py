@@ -136,8 +136,9 @@ def _productivity(fit: Fit[Model]) -> Finding:
         FLAGGED,
         f"Since about {fall.first}, growth has been short of the curve's by some "
         f"{percent(fall.shortfall)} of the population a year ({p}).",
-        "Advice from this fit assumes the old productivity. Refit with the year of the change, or "
-        "with a covariate that follows it. An unreported harvest would look the same.",
+        "This fit expects the old productivity to return. If the change may last, also fit the "
+        "year of the change, or a covariate that follows it. An unreported harvest would look the "
+        "same.",
         figures,
     )
 
