@@ -55,6 +55,13 @@ def _given_quotas(model: Assumptions) -> Iterator[Message]:
         )
 
 
+def _came_with_quota(taken_before: float, taken: float, factor: float) -> bool:
+    """Whether a step in the kill by this factor came as a quota began, or moved with the quota."""
+    if np.isnan(taken_before):
+        return True
+    return bool(abs(np.log(taken / taken_before)) < abs(np.log(factor)) / 2)
+
+
 def suspected_quotas(model: Assumptions) -> Iterator[Message]:
     """A warning for each hunt whose kill stays level or steps, with nothing given to explain it."""
     years, quotas = model.aged.years, model._quotas
@@ -87,8 +94,11 @@ def suspected_quotas(model: Assumptions) -> Iterator[Message]:
                 remedy = "Check that effort is what hunters spent, and not what they were allowed."
             elif np.isnan(taken[season]):
                 remedy = f"If a quota set it, {remedy}."
-            elif abs(np.log(taken[season] / taken[season - 1])) < abs(np.log(factor)) / 2:
-                remedy = "It followed a quota that was not filled: give permits issued as effort."
+            elif _came_with_quota(taken[season - 1], taken[season], factor):
+                remedy = (
+                    "It came with a new quota, which was not filled. If that limited permits and "
+                    "not kills, give the hunters of each season as the auxiliary column effort."
+                )
             else:
                 continue
             change = f"fell by {percent(1 - factor)}"

@@ -83,6 +83,10 @@ def _methods(fit: Fit) -> str:
     if fit.model.separate:
         bags = " and the ".join(fit.model.bags.names)
         sentences.append(f"The {bags} harvests each have their own rates.")
+    if fit.model._quotas.set_kill.any():
+        sentences.append("A kill that filled its quota is taken as no evidence of abundance.")
+    if fit.model.drift:
+        sentences.append("The log of catchability changes by the same amount each year.")
     return " ".join(sentences)
 
 

@@ -111,6 +111,9 @@ def test_a_kill_that_stays_level_or_steps_is_suspect_until_it_is_explained(marte
     assert suspect(model(cut))
     assert not suspect(model())
     assert not suspect(bh.CohortModel(marten, 0.87))
+    deer = bh.read_harvest(bh.bundled("data", "simulated_deer_ages.csv"))
+    surveys = bh.read_auxiliary(bh.bundled("data", "simulated_deer_surveys.csv"))
+    assert not suspect(bh.CohortModel(deer, 0.85, surveys))
     assert not suspect(model(level, quota=[430] * 4))
     assert not suspect(model(cut, quota=[170] * 3))
     assert not suspect(model(cut, effort=cut))
@@ -118,6 +121,7 @@ def test_a_kill_that_stays_level_or_steps_is_suspect_until_it_is_explained(marte
     # A kill that falls far below an unchanged quota is evidence. One that follows it is not.
     assert not suspect(model(cut, quota=[700] * 12))
     assert suspect(model(cut, quota=[700] * 9 + [280] * 3))
+    assert suspect(model(cut, quota=[280] * 3))
     assert suspect(model(cut, effort=[10] * 12))
     assert has_code(model(level).fit("point").warnings, "quota-suspected")
 
@@ -161,7 +165,10 @@ def test_creep_is_fitted_and_goes_on_in_the_projection():
     # A steady population and kill, taken with 4% less effort each year.
     kills = np.full(12, 1000)
     steady = model(kills, effort=100 * np.exp(-0.04 * np.arange(12)), index=np.full(12, 5.0))
-    fit = replace(steady, priors={"creep": bh.Prior.normal(0, 0.05), "harvest_drift": 0}).fit()
+    priors = {"creep": bh.Prior.normal(0, 0.05), "harvest_drift": 0}
+    # These data have no error to estimate.
+    priors |= {"harvest_sd": 0.03, "index_sd": 0.03}
+    fit = replace(steady, priors=priors).fit(draws=300, tune=300, chains=2, retry=False)
     assert fit["creep"].estimate == pytest.approx(0.04, abs=0.01)
 
     dynamics = fit.model.projection(fit)
