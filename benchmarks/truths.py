@@ -40,7 +40,9 @@ class Population:
 class Schaefer(Population):
     """Thirty years of catch and one index. The fishery grows, overshoots or not, and eases."""
 
-    def __init__(self, rng, start=1.0, power=1.0, future_growth=1.0, relative_harvest_rate=1.0):
+    def __init__(
+        self, rng, start=1.0, power=1.0, future_growth=1.0, relative_harvest_rate=1.0, stable=False
+    ):
         super().__init__(rng)
         self.r, self.capacity = rng.uniform(0.2, 0.7), np.exp(rng.uniform(7.5, 12))
         self.process, self.error = rng.uniform(0.05, 0.12), rng.uniform(0.15, 0.25)
@@ -48,6 +50,10 @@ class Schaefer(Population):
         self.state = np.array([start * self.capacity])
         first = 0.1 if start == 1 else 2 * (1 - start)
         path = [first, rng.uniform(0.9, 1.6), rng.uniform(0.5, 1.0), rng.uniform(0.5, 1.0)]
+        if stable:
+            # It has always been fished as it is now, and stands at the equilibrium of that rate.
+            path = [path[-1]] * 4
+            self.state = np.array([(1 - path[-1] / 2) * self.capacity])
         for share in np.interp(np.arange(30), [0, 14, 22, 29], path) * relative_harvest_rate:
             self.season(share * self.r / 2 * self.state * self.noise(0.1))
         self.r *= future_growth
@@ -140,6 +146,65 @@ class Ages(Population):
         young = np.minimum(young, 10 * self.capacity)
         self.state = np.column_stack([rng.poisson(young), lived[:, :4], lived[:, 4:].sum(axis=1)])
         return retrieved.sum(axis=1), left
+
+
+class Trapped(Population):
+    """Ages 0 to 5+ for twenty years, with a record of effort. Half of each harvest is aged.
+
+    The young are up to twice as vulnerable as adults, and survive up to 40% worse. In half of the
+    populations recruitment has a cycle of 4 to 10 years. The past harvest rate has no trend, so
+    the population is stable under it. Catchability rises by ``creep`` a year throughout.
+    """
+
+    def __init__(self, rng, creep=0.0):
+        super().__init__(rng)
+        adult = rng.uniform(0.72, 0.88)
+        self.believed = min(adult + rng.normal(0, 0.03), 0.95)
+        self.survival = adult * np.array([rng.uniform(0.6, 1.0), 1, 1, 1, 1, 1])
+        self.exposure = np.array([rng.uniform(1.0, 2.0), 1, 1, 1, 1, 1])
+        self.fecundity, self.process = rng.uniform(1.6, 2.4) - adult, rng.uniform(0.1, 0.25)
+        self.crowding, self.creep = np.exp(-rng.uniform(7, 8.7)), creep
+        self.period, self.phase = rng.uniform(4, 10), rng.uniform(0, 2 * np.pi)
+        self.swing = rng.choice([0.0, 0.3])
+        pressures = np.linspace(0, 0.8, 81)
+        herds, yields = self.steady(pressures)
+        self.capacity, self.msy = herds[0].sum(), yields.max()
+        usual = pressures[yields.argmax()] * rng.uniform(0.5, 1.1)
+        self.state = np.rint(self.steady(np.array([usual]))[0]).astype(int)
+        self.year = 0
+        for _ in range(40):
+            rates = -np.expm1(-usual * self.exposure * self.noise(0.15))
+            self.season((self.state * rates).sum(axis=1))
+        self.rows = self.rows[20:]
+
+    def steady(self, pressures):
+        """The herd and its yield after many median years under each adult harvest pressure."""
+        rates = -np.expm1(-pressures[:, None] * self.exposure)
+        herds = np.full(rates.shape, 0.1 / self.crowding)
+        for _ in range(300):
+            left = herds * (1 - rates)
+            lived, escaped = left * self.survival, left.sum(axis=1)
+            young = escaped * self.fecundity * np.exp(-self.crowding * escaped)
+            herds = np.column_stack([young, lived[:, :4], lived[:, 4:].sum(axis=1)])
+        return herds, (herds * rates).sum(axis=1)
+
+    def season(self, quota):
+        before, rng = self.state, self.rng
+        wanted = np.minimum(np.rint(quota), before.sum(axis=1)).astype(int)
+        exposed = before * self.exposure + 1e-9
+        kill = rng.multinomial(wanted, exposed / exposed.sum(axis=1, keepdims=True))
+        kill = np.minimum(kill, before)
+        total, left = kill.sum(axis=1), (before - kill).sum(axis=1)
+        pressure = -np.log1p(-np.minimum(total / exposed.sum(axis=1), 0.99))
+        effort = 1000 * pressure * self.noise(0.15) / np.exp(self.creep * self.year)
+        self.rows.append({"total": total, "aged": rng.binomial(kill, 0.5), "effort": effort})
+        lived = rng.binomial(before - kill, self.survival)
+        cycle = self.swing * np.sin(self.phase + 2 * np.pi * self.year / self.period)
+        young = left * self.fecundity * np.exp(cycle - self.crowding * left)
+        young = rng.poisson(young * self.noise(self.process))
+        self.state = np.column_stack([young, lived[:, :4], lived[:, 4:].sum(axis=1)])
+        self.year += 1
+        return total, left
 
 
 class Deer(Population):

@@ -60,11 +60,13 @@ def posterior_predictive(residuals: Sequence[Residuals], predicted: Sequence[Pre
     p, meaning, advice = _worst(tests, LEVEL)
     inside, count = share_inside(predicted)
     figures = {"p": p, "inside": inside, "observations": count}
-    cover = f"{inside} of {count} observations lie within their 95% predictive intervals."
+    cover = ""
+    if predicted:
+        cover = f" {inside} of {count} observations lie within their 95% predictive intervals."
     if p >= LEVEL:
-        verdict = f"Data simulated from the fit look like the real data ({p_words(p)}). {cover}"
+        verdict = f"Data simulated from the fit look like the real data ({p_words(p)}).{cover}"
         return Finding("posterior_predictive", PASSED, verdict, statistics=figures)
-    verdict = f"The fit cannot reproduce the data: {meaning} ({p_words(p)}). {cover}"
+    verdict = f"The fit cannot reproduce the data: {meaning} ({p_words(p)}).{cover}"
     return Finding("posterior_predictive", FLAGGED, verdict, advice, figures)
 
 

@@ -27,6 +27,7 @@ from bayesharvest.policy.rules.classes import FEWEST_MALES
 _SWITCHES = {
     "averaged": "hold the limit only on the models' weighted average, and not under each",
     "extrapolate": "allow a harvest rate above that on record, though the data cannot support it",
+    "strict": "give no advice where doubt about today's population uses up the limit",
     "override": "give marked numbers from a fit that did not converge or contradicts itself",
 }
 
@@ -93,7 +94,14 @@ def configure(parser: ArgumentParser) -> None:
         "--objective",
         choices=OBJECTIVES,
         default=Request.objective,
-        help="the yield to make largest (default: sustained, for a manager who sees data)",
+        help="the yield to make largest (default: typical, for a manager who sees data)",
+    )
+    parser.add_argument(
+        "--creep",
+        type=float,
+        default=Request.creep,
+        metavar="X",
+        help="the mean yearly rise in catchability to allow for, or 0 (default %(default)s)",
     )
     parser.add_argument(
         "--no-rival",
@@ -167,7 +175,7 @@ def _request(arguments: Namespace) -> Request:
 
 def _reply(advice: Advice, arguments: Namespace) -> Answer:
     """The details first and the verdict last, where a terminal leaves it in view."""
-    page, verdict = advice.page(), advice.verdict()
+    page, verdict = advice.page(), [*advice.verdict(), *advice._remarks]
     details = replace(page, lead=page.lead[len(verdict) :])
     usable = advice.converged and not advice._result.reference_set.faults
     return replace(answer(advice, details, arguments), converged=usable, closing="\n".join(verdict))

@@ -23,6 +23,7 @@ from bayesharvest.policy.rules.custom import CustomRule, TableRule
 from bayesharvest.policy.rules.effort import Effort, RelativeEffort
 from bayesharvest.policy.rules.escapement import Escapement, Threshold
 from bayesharvest.policy.rules.feedback import SuccessFeedback, YoungFeedback
+from bayesharvest.policy.rules.phased import PhasedQuota
 from bayesharvest.policy.rules.proportional import HockeyStick, Proportion
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "Manager",
     "Outcome",
     "Outlook",
+    "PhasedQuota",
     "Policy",
     "PrescribedTake",
     "Procedure",

@@ -66,7 +66,7 @@ def brief_of(advice: Advice, stresses: list[Stress]) -> Brief:
     return Brief(
         "The decision",
         facts=[_decision(advice), _risk(advice), _stock(advice, lead)],
-        text=[" ".join(sentences)],
+        text=[" ".join([*sentences, *advice._remarks])],
         figure=Figure(f"{caption}.", partial(_draw, course, advice.converged)),
         caveats=_sensitivities(advice, stresses),
         sliders=_sliders(advice, slider_settings(advice._result), course),
@@ -105,6 +105,9 @@ def _risk(advice: Advice) -> tuple[str, str, str]:
     detail = (
         f"of {advice.outlook.event()}, if the plan is kept. The limit is {100 * advice.limit:g}%."
     )
+    if advice.raised_limit:
+        unharvested = _risk_alone(advice.unharvested_risk, 0)
+        detail += f" Even with no harvest the risk is {unharvested}."
     return "Risk", _risk_alone(advice.chosen_risks, 0), detail
 
 

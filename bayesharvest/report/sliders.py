@@ -50,7 +50,7 @@ def slider_settings(result: SearchResult) -> SliderSettings:
     tuning = replace(tuning, known_risks=KnownRisks(from_table(table, tuning.risks), limit=1.0))
     by_limit: dict[float, int | None] = {}
     for limit in _LIMITS:
-        row = replace(tuning, limit=limit).best_of(rows)
+        row = replace(tuning, limit=limit, raised_limit=None).best_of(rows)
         by_limit[limit] = None if row is None else rows.index(row)
     advised = outlook.position(best)
     by_limit[tuning.limit] = advised
@@ -73,7 +73,8 @@ def _nearby(best: Policy, result: SearchResult) -> list[Policy]:
         except InputError:
             # The setting is out of the rule's range, as a rate above 1 is.
             continue
-    distinct = {policy.label: policy for policy in [*practical(nearby, result.reference_set), best]}
+    nearby = practical(nearby, result.reference_set, result.request)
+    distinct = {policy.label: policy for policy in [*nearby, best]}
     return sorted(distinct.values(), key=lambda policy: main_setting(policy)[1])
 
 

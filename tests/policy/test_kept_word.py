@@ -1,5 +1,6 @@
 """Advice is followed here by simulators of its own, which share no code with the package's."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -53,12 +54,13 @@ def test_a_procedure_on_an_index_of_unknown_scale_has_the_risk_that_it_states(st
     assert fell.mean() == pytest.approx(advice.decision.risk, abs=0.06)
 
 
-def test_the_last_of_the_yield_is_not_bought_with_risk(stock, stock_advice):
-    greedy = bh.advise(stock, 2000, objective="mean")
-    assert stock_advice.decision.risk < greedy.decision.risk
-    assert stock_advice.chosen.mean_yield[0] > 0.8 * greedy.chosen.mean_yield[0]
+def test_the_last_of_the_yield_is_not_bought_with_risk_under_the_sustained_goal(stock):
+    sustained, greedy = (bh.advise(stock, 2000, objective=goal) for goal in ("sustained", "mean"))
+    assert sustained.decision.risk < greedy.decision.risk
+    assert sustained.chosen.mean_yield[0] > 0.8 * greedy.chosen.mean_yield[0]
     # A constant quota that ruins many futures must not pass for the peak.
-    assert all(stock_advice.outlook.policies[at].reads_estimate for at in stock_advice.peaks)
+    assert all(sustained.outlook.policies[at].reads_estimate for at in sustained.peaks)
+    assert sustained.peaks
 
 
 def test_advice_for_a_manager_who_sees_the_truth_fails_one_who_has_only_an_index(stock):
@@ -130,9 +132,11 @@ def test_effort_meets_the_fits_own_hyperstability_and_creep(fishery, options):
     draws, rng = spread(fit, 2000), np.random.default_rng(1)
     biomass, step, _ = schaefer_futures(fit, 2000, rng)
     fell = np.zeros(2000, dtype=bool)
+    # A fit with no creep of its own meets the allowance.
+    creep = fixed.get("creep", rng.uniform(0, 0.02, 2000))
     for season in range(1, 26):
         cpue = draws("q") * draws("K") * (biomass / draws("K")) ** fixed.get("hyperstability", 1)
-        cpue *= np.exp(fixed.get("creep", 0) * season) * rng.lognormal(0, draws("observation_sd"))
+        cpue *= np.exp(creep * season) * rng.lognormal(0, draws("observation_sd"))
         catch = np.minimum(advice.decision.effort * cpue, biomass)
         fell |= biomass - catch < 1000
         biomass = step(biomass, catch)
@@ -174,15 +178,18 @@ def marten_growth(martens):
 def test_an_agency_with_no_count_is_given_no_rule_that_needs_one(martens, marten_growth):
     advice = bh.advise(marten_growth, 300)
     assert advice.by_rule["proportion"] is None
-    assert 100 < advice.decision.quota == advice.best.harvest < 200
+    assert 100 < advice.by_rule["quota"].harvest < 200
+    assert advice.decision.quota < advice.by_rule["quota"].harvest < advice.best.harvest
     assert advice.procedure.quota(martens.model.harvest) == advice.decision.quota
     of_fits = {message.text for message in [*martens.warnings, *marten_growth["none"].warnings]}
     assert of_fits <= {message.text for message in advice.warnings}
     assert not has_code(advice.warnings, "ceiling-assumed")
     draws, rng = spread(marten_growth["none"], 400), np.random.default_rng(1)
     left, fell = draws("abundance")[:, -1] - 385, np.zeros(400, dtype=bool)
-    for _ in range(25):
-        left = left * rng.lognormal(draws("r"), draws("sigma")) - advice.decision.quota
+    first, rise, full = map(int, re.findall(r"\d+", advice.decision.procedure))
+    for season in range(25):
+        quota = min(first + season * rise, full)
+        left = left * rng.lognormal(draws("r"), draws("sigma")) - quota
         fell |= left < 300
     assert fell.mean() <= WITHIN
 
@@ -212,7 +219,9 @@ def test_a_yield_that_only_a_ceiling_sets_is_withheld(marten_growth):
 
 def test_a_planned_survey_buys_yield_and_is_then_needed(martens, marten_growth):
     advice = bh.advise(marten_growth, 300, survey=bh.Survey(0.2, every=3), replicates=1500)
-    assert advice.chosen.mean_yield[0] > 1.3 * advice.without_survey.chosen.mean_yield[0]
+    blind = advice.without_survey
+    assert advice.chosen.mean_yield[0] > 1.3 * blind.by_rule["quota"].harvest
+    assert advice.chosen.mean_yield[0] > blind.chosen.mean_yield[0]
     assert "every 3 years" in " ".join(advice.answer())
     table = martens.model.harvest
 

@@ -84,7 +84,9 @@ def test_a_saved_request_gives_the_same_advice(stock):
 
 
 def test_the_constants_of_a_request_shape_its_advice(stock):
-    request = Request(below=2000, years=8, rules="proportion", replicates=300)
+    request = Request(
+        below=2000, years=8, rules="proportion", replicates=300, objective="sustained"
+    )
     usual = advice_for(stock, request)
     modest = advice_for(stock, replace(request, constants=Constants(enough_of_peak=0.4)))
     assert modest.decision.quota < usual.decision.quota

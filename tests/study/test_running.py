@@ -112,3 +112,17 @@ def test_the_marten_study_with_prey(outside, tmp_path, command):
     )
     assert best["policy"] == "proportion:0.36"
     assert "males for each female" in " ".join(found["answer"])
+
+
+@pytest.mark.slow
+def test_the_marten_plan_takes_what_its_limit_allows_and_explains_its_first_quota(tmp_path):
+    text = bh.bundled("models", "marten.toml").read_text(encoding="utf-8")
+    fits = text[text.index("[data.harvest]") : text.index("[policies.fitted]")]
+    advice = text[text.index("[advice.advice]") : text.index("[advice.survey]")]
+    (study := tmp_path / "marten.toml").write_text(f"format = 1\n{fits}{advice}", "utf-8")
+    assessment = bh.assess(study, tmp_path / "out")
+    best = assessment.results["advice"]["advice"]["best"]
+    assert best["mean_yield"]["estimate"] >= 230
+    assert best["risk"]["upper"] <= 0.05
+    for remark in ("The quota starts low because", "Start recording effort"):
+        assert remark in " ".join(assessment.answer)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayesharvest.inference import Estimate
 from bayesharvest.maths import Array
 from bayesharvest.messages import Graded, Message
-from bayesharvest.policy.advice import caveats, explanation, export
+from bayesharvest.policy.advice import caveats, explanation, export, remarks
 from bayesharvest.policy.advice.decision import Decision, other_choices
 from bayesharvest.policy.advice.planning import plan_for
 from bayesharvest.policy.advice.reference_set import ReferenceSet
@@ -45,6 +45,8 @@ class Advice(Displayed):
         known: Risks that are already known, and the limit beyond which they were pursued no
             further.
         request: The keywords that ``advise`` was given, once checked.
+        raised_limit: What takes the place of ``limit``, where doubt about today's population has
+            used that up.
         without_survey: The same advice without the planned survey, if there is one.
     """
 
@@ -59,6 +61,7 @@ class Advice(Displayed):
     convened: ReferenceSet | None = None
     known: tuple[Outcome, float] | None = None
     request: Mapping[str, Any] = field(default_factory=dict)
+    raised_limit: float | None = None
     without_survey: "Advice | None" = None
 
     @classmethod
@@ -76,6 +79,7 @@ class Advice(Displayed):
             convened=tuning.reference_set,
             known=tuning.known_risks,
             request=_as_keywords(result),
+            raised_limit=tuning.raised_limit,
             without_survey=without_survey,
         )
         object.__setattr__(advice, "_result", result)
@@ -91,6 +95,8 @@ class Advice(Displayed):
             limit=self.limit,
             objective=self.objective,
             sustained=self.sustained,
+            typical=request.goal == "typical" and not self.sustained,
+            raised_limit=self.raised_limit,
             keeps_males=self.keeps_males,
             keeps_to_record=self.keeps_to_record,
             constants=request.constants,
@@ -152,11 +158,21 @@ class Advice(Displayed):
         """The decision and its risk, in two sentences."""
         return explanation.verdict(self._result, self.decision)
 
+    @cached_property
+    def _remarks(self) -> list[str]:
+        """What belongs beside the verdict."""
+        sentences = remarks.beside_decision(self._result)
+        if self.procedure is not None:
+            warnings = self.procedure.first.warnings
+            sentences += [message for message in warnings if message.code == "season-closed"]
+        return sentences
+
     def answer(self) -> list[str]:
         """The advice in plain sentences."""
         result, other = self._result, self.without_survey
         sentences = self.verdict()
         if self.best is not None:
+            sentences += self._remarks
             sentences.append(f"The procedure: {self.decision.procedure}")
             sentences.append(explanation.performance(result))
             if other is not None:

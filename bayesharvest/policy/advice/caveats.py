@@ -2,15 +2,21 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from bayesharvest.inference import Dynamics
 from bayesharvest.inference.display import NOT_CONVERGED
 from bayesharvest.messages import Gravity, Message, said_once, stop, warning
-from bayesharvest.policy.advice.grids import has_numeric_setting, lines
+from bayesharvest.policy.advice.doubt import chance_already_below, comes_from_doubt
+from bayesharvest.policy.advice.grids import has_numeric_setting, lines, usual_harvest
 from bayesharvest.policy.advice.reference_set import ReferenceSet
 from bayesharvest.policy.advice.result import SearchResult
 from bayesharvest.policy.advice.tuning import KnownRisks
 from bayesharvest.policy.evaluation.caveats import of_simulation
 from bayesharvest.policy.evaluation.managers import reads_data
+from bayesharvest.policy.operating.creep import is_catch_per_effort
 from bayesharvest.policy.rules.base import RULES, Policy, main_setting
+from bayesharvest.policy.rules.constant import Quota
 from bayesharvest.policy.rules.effort import Effort
 from bayesharvest.wording import number, percent
 
@@ -30,13 +36,17 @@ def warnings_of(result: SearchResult) -> list[Message]:
         for message in result.reference_set.warnings(name):
             messages.append(_naming(message, name, result.reference_set))
     if not result.is_withheld:
+        for name, contradictions in result.contradictions.items():
+            messages += [_naming(message, name, result.reference_set) for message in contradictions]
         shown = result.chosen if result.chosen.policies else result.unharvested
         messages += of_simulation(shown.experiment, shown.policies, shown.tally)
     if result.best:
         messages += _capped_at_record(result)
         messages += _at_edge_of_grid(result)
         messages += _drawing_down(result)
+        messages += _risk_without_harvest(result)
         messages += _assumptions(result, result.best)
+        messages += _creep_allowed_for(result, result.best)
         messages += limit_broken_by_model(result)
     return said_once(messages)
 
@@ -62,15 +72,46 @@ def why_withheld(result: SearchResult) -> Message:
             "no-harvest-within-record",
             f"No policy that was tried meets both the limit and a second bound. {capped[0]}",
         )
+    no_policy = f"No policy that was tried gives a harvest with at most {limit_in_words(result)}."
+    if comes_from_doubt(result.tuning, result.unharvested_risk):
+        return stop("no-safe-harvest", f"{no_policy} {_what_doubt_leaves(result)}")
     if result.unharvested_risk.upper[0] > result.tuning.limit:
         alternative = "another threshold, horizon or limit"
     else:
         alternative = "other rules or a planned survey"
     return stop(
         "no-safe-harvest",
-        f"No policy that was tried gives a harvest with at most {limit_in_words(result)}. "
-        f"{_with_no_harvest(result)}. Close the season, or ask again with {alternative}.",
+        f"{no_policy} {_with_no_harvest(result)}. Close the season, or ask again with "
+        f"{alternative}.",
     )
+
+
+def doubt_in_words(result: SearchResult) -> str:
+    """The risk with no harvest, and the part of it that is there today."""
+    chance = chance_already_below(result.reference_set, result.outlook.below)
+    return (
+        f"{_with_no_harvest(result)}, because the chance that the population is below "
+        f"{result.outlook.place()} already is {percent(chance)}."
+    )
+
+
+def _what_doubt_leaves(result: SearchResult) -> str:
+    """What a harvest would add to a risk that is mostly there today, and what to do."""
+    sentences = [doubt_in_words(result)]
+    half = float(f"{usual_harvest(result.outlook.experiment) / 2:.2g}")
+    if half:
+        sentences.append(
+            f"A yearly quota of {half:,.10g}, half of the usual harvest, would make the risk "
+            f"{result.risk_of(Quota(half)).text()[0]}."
+        )
+    if result.unharvested_risk[0] > result.tuning.constants.most_doubt:
+        sentences.append("Close the season, unless a survey shows that the population is larger.")
+    else:
+        sentences.append(
+            "That is doubt, and no sign that the population is small. A survey would lessen it. "
+            "Until then, ask again with a limit that is above the risk with no harvest."
+        )
+    return " ".join(sentences)
 
 
 def limit_broken_by_model(result: SearchResult) -> list[Message]:
@@ -79,7 +120,7 @@ def limit_broken_by_model(result: SearchResult) -> list[Message]:
     broken = {
         name: risks[0]
         for name, risks in result.risk_by_model.items()
-        if name not in references.binding and risks.lower[0] > result.tuning.limit
+        if name not in references.binding and risks.lower[0] > result.tuning.accepted_risk
     }
     return [
         warning(
@@ -119,7 +160,7 @@ def _capped_at_record(result: SearchResult) -> list[Message]:
     beyond_record = tuning.relative_harvest_rate > 1
     if not beyond_record.any():
         return []
-    known = KnownRisks(tuning.risks, tuning.limit)
+    known = KnownRisks(tuning.risks, tuning.accepted_risk)
     uncapped = replace(result, tuning=replace(tuning, keeps_to_record=False, known_risks=known))
     if uncapped.best is None or not beyond_record[result.outlook.position(uncapped.best)]:
         return []
@@ -131,17 +172,70 @@ def _capped_at_record(result: SearchResult) -> list[Message]:
     return [warning("capped-at-record", text, Gravity.IMPRECISE)]
 
 
-def _assumptions(result: SearchResult, best: Policy) -> list[Message]:
-    """What the advice takes for granted, or is sensitive to."""
-    tuning, outlook, unharvested_risk = result.tuning, result.outlook, result.unharvested_risk
-    messages = []
-    if unharvested_risk[0] > tuning.limit / 2:
+def _risk_without_harvest(result: SearchResult) -> list[Message]:
+    """A warning if most of the limit, or all of it, is used before anything is taken."""
+    limit, unharvested = result.tuning.limit, result.unharvested_risk
+    if unharvested[0] <= limit / 2:
+        return []
+    with_advice = f"The advised harvest makes it {result.chosen_risks.text()[0]}."
+    if result.exceeds_limit:
         text = (
-            f"Even with no harvest, the risk of {outlook.event()} is {unharvested_risk.text()[0]}. "
-            "That uses most of the limit, so the advice is sensitive to the threshold."
+            f"The advice is over the limit of {100 * limit:g}%. {doubt_in_words(result)} "
+            f"{with_advice} A survey would lessen the doubt. To keep to the limit, though that "
+            "all but closes the season, give strict=True (--strict)."
         )
-        messages.append(warning("risk-without-harvest", text, Gravity.IMPRECISE))
-    if tuning.objective == "median" and not tuning.sustained:
+        return [warning("limit-used-by-doubt", text, Gravity.CONTRADICTED)]
+    if comes_from_doubt(result.tuning, unharvested):
+        cause = doubt_in_words(result)
+    else:
+        event = result.outlook.event()
+        cause = f"Even with no harvest, the risk of {event} is {unharvested.text()[0]}."
+    text = (
+        f"{cause} That uses most of the limit, so the advice is sensitive to the threshold. "
+        f"{with_advice}"
+    )
+    return [warning("risk-without-harvest", text, Gravity.IMPRECISE)]
+
+
+def _creep_allowed_for(result: SearchResult, best: Policy) -> list[Message]:
+    """What the advice assumes of catchability, if it rests on that and the fit has no creep."""
+    if not _meets_added_creep(result, best):
+        return []
+    creep = result.request.creep
+    text = (
+        "Better gear and knowledge tend to raise catchability, which hides a decline. The advice "
+        f"allows for a rise of 0 to {200 * creep:g}% a year from now on, but for none in the past. "
+        "Give creep (--creep) to change its mean, or 0 to turn it off."
+    )
+    return [warning("creep-allowed-for", text)]
+
+
+def _meets_added_creep(result: SearchResult, policy: Policy) -> bool:
+    """Whether the allowance for creep bears on the policy under any model."""
+    return any(
+        _rests_on_steady_catchability(model.without_creep, policy)
+        for model in result.reference_set.models
+        if model.without_creep is not None
+    )
+
+
+def _rests_on_steady_catchability(dynamics: Dynamics, policy: Policy) -> bool:
+    """Whether the policy depends on a catchability that has no creep in ``dynamics``."""
+    if policy.control == "effort":
+        return dynamics.catchability is not None and not np.any(dynamics.catchability.creep)
+    if not policy.reads_estimate or dynamics.monitoring is None:
+        return False
+    return any(
+        is_catch_per_effort(survey) and not np.any(survey.creep)
+        for survey in dynamics.monitoring.surveys
+    )
+
+
+def _assumptions(result: SearchResult, best: Policy) -> list[Message]:
+    """What the advice takes for granted."""
+    tuning, outlook = result.tuning, result.outlook
+    messages = []
+    if tuning.objective == "median" and not (tuning.sustained or tuning.typical):
         text = "Policies are ranked by median yield, which growth without bound cannot inflate."
         messages.append(warning("ranked-by-median", text))
     manager = outlook.experiment.manager
@@ -191,9 +285,12 @@ def _drawing_down(result: SearchResult) -> list[Message]:
     """A warning if a chosen policy loses yield, or gains risk, past the horizon."""
     outlook, tuning, risks = result.outlook, result.tuning, result.later_risks
     # A steady yearly risk at the limit would come to this over the extended years.
-    steady_risk = 1 - (1 - tuning.limit) ** tuning.constants.extended_horizons
+    steady_risk = 1 - (1 - tuning.accepted_risk) ** tuning.constants.extended_horizons
     failing = []
     for row, policy in enumerate(result.chosen.policies):
+        if _meets_added_creep(result, policy):
+            # Any such rule fails under a creep that never ends, which a longer horizon cannot mend.
+            continue
         early, later = tuning.yields[outlook.position(policy)], result.later_yields[row]
         loses_yield = later < tuning.constants.lasting_share_of_yield * early
         if loses_yield or risks.lower[row] > _GATHERING_PACE * steady_risk:

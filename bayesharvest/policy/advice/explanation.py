@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesharvest.policy.advice.caveats import limit_in_words
+from bayesharvest.policy.advice.caveats import doubt_in_words, limit_in_words
 from bayesharvest.policy.advice.decision import Decision, choices_page
 from bayesharvest.policy.advice.result import SearchResult
 from bayesharvest.policy.display import Page
@@ -25,6 +25,12 @@ def verdict(result: SearchResult, decision: Decision) -> list[str]:
             f" under {references.called(result.riskiest)}, the worst of "
             f"{len(references.binding)} models"
         )
+    if result.exceeds_limit:
+        lead = (
+            f"No useful harvest can keep to {limit_in_words(result)}. {doubt_in_words(result)} "
+            f"With a limit on what harvest adds to that, {decision}."
+        )
+        return [*sentences, lead, f"{risk}."]
     return [*sentences, f"With at most {limit_in_words(result)}, {decision}.", f"{risk}."]
 
 
@@ -133,6 +139,12 @@ def _notes(result: SearchResult, decision: Decision) -> list[str]:
     untried = [rule for rule in result.by_rule if rule not in tuning.rules()]
     if untried:
         notes.append(f"Not tried, for want of the data that they need: {', '.join(untried)}.")
+    if tuning.typical and not result.outlook.experiment.target:
+        notes.append(
+            "The goal is the largest typical yield, which is the geometric mean over the futures. "
+            f"Among rules within {1 - tuning.constants.near_best:.0%} of it, the one that changes "
+            "next season's harvest least is chosen."
+        )
     if tuning.sustained and not result.outlook.experiment.target:
         quantile = tuning.constants.sustained_quantile
         most = "three futures in four" if quantile == 0.25 else f"{1 - quantile:.0%} of futures"
@@ -145,6 +157,8 @@ def _notes(result: SearchResult, decision: Decision) -> list[str]:
             f"{tuning.constants.share_within_record:.0%} of futures must stay within the harvest "
             "rate on record, and a rule that follows the stock is chosen before a constant quota."
         )
+    elif tuning.typical and result.outlook.experiment.estimator.calibrations:
+        notes.append("A rule that follows the population is chosen before a constant quota.")
     if decision.tags:
         notes.append(
             "The risk is that of the quotas. If hunters do better than the success rate given, "

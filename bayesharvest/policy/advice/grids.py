@@ -3,6 +3,7 @@
 A line is a set of policies that differ only in their main setting.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -25,7 +26,9 @@ def leading_model(models: Sequence[OperatingModel]) -> OperatingModel:
     return max(models, key=lambda model: model.weight)
 
 
-def search_space(experiment: Experiment, below: float | str) -> SearchSpace:
+def search_space(
+    experiment: Experiment, below: float | str, *, coarse: bool = False
+) -> SearchSpace:
     """What the rules need to know of the stock to lay out their grids."""
     threshold = float(np.median(experiment.levels(below)))
     sizes = [threshold, *(experiment.target or ()), *(model.scale for model in experiment.models)]
@@ -40,7 +43,33 @@ def search_space(experiment: Experiment, below: float | str) -> SearchSpace:
         last_harvest=dynamics.last_harvest,
         catchability=float(np.median(dynamics.parameters.get("q", measured_q))),
         reads_data=experiment.manager.reads_data,
+        quota_in_force=experiment.manager.last_quota,
+        coarse=coarse,
     )
+
+
+def usual_harvest(experiment: Experiment) -> float:
+    """The mean harvest of the open seasons on record, or 0 if there is none."""
+    record = experiment.estimator.record
+    if record is None:
+        return 0.0
+    harvests = record.columns["harvest"]
+    taken = harvests[harvests > 0]
+    return float(taken.mean()) if len(taken) else 0.0
+
+
+def quota_step(experiment: Experiment, share: float) -> float | None:
+    """The largest of 1, 2 or 5 times a power of ten that is within this share of the usual harvest.
+
+    It is None with no harvest on record.
+    """
+    most = share * usual_harvest(experiment)
+    if not most:
+        return None
+    power = math.floor(math.log10(most) + 1e-9)
+    steps = [float(f"{digit}e{power}") for digit in (1, 2, 5)]
+    step = max(step for step in steps if step <= most * (1 + 1e-6))
+    return max(step, 1.0) if experiment.estimator.whole else step
 
 
 def for_each_class(grid: Sequence[Policy], split: str, experiment: Experiment) -> list[Policy]:

@@ -16,6 +16,7 @@ from bayesharvest.policy.evaluation.experiment import Experiment
 from bayesharvest.policy.evaluation.outcomes import Outcome
 from bayesharvest.policy.evaluation.outlook import Outlook
 from bayesharvest.policy.evaluation.simulation import experiment_for, run
+from bayesharvest.policy.operating.creep import with_creep
 from bayesharvest.policy.operating.models import (
     Models,
     OperatingModel,
@@ -153,6 +154,10 @@ def reference_set(fit: Models, request: Request) -> ReferenceSet:
         if not request.target:
             models = _weighted_for_yield(models, ruled_out)
 
+    if request.creep and request.manager is not None and request.manager.reads_data:
+        models = [_creeping(model, request.creep) for model in models]
+        rivals = [_creeping(rival, request.creep) for rival in rivals]
+
     binding = []
     if not request.averaged:
         binding = [model.name for model in [*models, *rivals] if model.name not in ruled_out]
@@ -162,6 +167,10 @@ def reference_set(fit: Models, request: Request) -> ReferenceSet:
         return references
     average, alone = _experiments(models, rivals, replace(request, survey=None))
     return replace(references, without_survey=replace(references, average=average, alone=alone))
+
+
+def _creeping(model: OperatingModel, creep: float) -> OperatingModel:
+    return replace(model, dynamics=with_creep(model.dynamics, creep), without_creep=model.dynamics)
 
 
 def _weighed(

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesharvest.policy.advice.grids import finer_by_class, finer_grid, lines
+from bayesharvest.policy.advice.doubt import allowing_for_doubt
+from bayesharvest.policy.advice.grids import finer_by_class, finer_grid, lines, quota_step
 from bayesharvest.policy.advice.reference_set import ReferenceSet
 from bayesharvest.policy.advice.request import Request
 from bayesharvest.policy.advice.tuning import KnownRisks, Tuning
+from bayesharvest.policy.evaluation.outlook import Outlook
 from bayesharvest.policy.evaluation.simulation import run
 from bayesharvest.policy.rules.base import Policy
 from bayesharvest.progress import progress
@@ -19,11 +21,12 @@ def tune(
     searched: Sequence[Policy],
     given: Sequence[Policy],
     request: Request,
+    unharvested: Outlook,
     *,
     keeps_males: bool,
 ) -> Tuning:
     """Try ``given`` as they are, and ``searched`` on ever finer grids around the best of each."""
-    searched = practical(searched, references)
+    searched = practical(searched, references, request)
     labels = {policy.label for policy in searched}
     first = [*searched, *(policy for policy in given if policy.label not in labels)]
     rounds = request.constants.refinements
@@ -32,9 +35,11 @@ def tune(
         rounds += 1
     with progress("Trying rules", 1 + rounds) as shown:
         tuning = _first_round(references, first, request, keeps_males)
+        if tuning.typical and not request.strict:
+            tuning = allowing_for_doubt(tuning, references.worst_risk(unharvested), request.control)
         for done in range(1, 1 + rounds):
             shown.reach(done)
-            finer = practical(_finer(tuning, searched), references)
+            finer = practical(_finer(tuning, searched), references, request)
             finer = [policy for policy in finer if policy not in searched]
             searched += finer
             untried = [policy for policy in finer if policy.label not in tuning.outlook.labels]
@@ -43,8 +48,13 @@ def tune(
     return tuning.reordered([row for line in lines(tuning.outlook.policies) for row in line])
 
 
-def practical(policies: Sequence[Policy], references: ReferenceSet) -> list[Policy]:
-    """The policies without repeats, and in whole animals where the table counts those."""
+def practical(
+    policies: Sequence[Policy], references: ReferenceSet, request: Request
+) -> list[Policy]:
+    """The policies without repeats, in round numbers, and in whole animals if the table is."""
+    step = quota_step(references.average, request.constants.rounding_share)
+    if step and request.goal == "typical":
+        policies = [policy._rounded_to(step) for policy in policies]
     if references.average.estimator.whole:
         policies = [policy._in_whole_animals() for policy in policies]
     return list(dict.fromkeys(policies))
@@ -61,7 +71,8 @@ def _first_round(
         reference_set=references,
         limit=request.risk,
         objective="mean",
-        sustained=request.objective == "sustained" or (request.objective == "auto" and reads_data),
+        sustained=request.goal == "sustained",
+        typical=request.goal == "typical",
         keeps_males=keeps_males,
         keeps_to_record=reads_data and not (request.target or request.extrapolate),
         constants=request.constants,
@@ -95,13 +106,31 @@ def _finer(tuning: Tuning, searched: Sequence[Policy]) -> list[Policy]:
     for line in lines(pooled):
         members = [pooled[position] for position in line]
         for position in _worth_refining(tuning, members):
-            finer += finer_grid(members, position, tuning.constants.refinement_steps)
+            start = 0
+            if tuning.typical and _is_held_by_limit(tuning, members, position):
+                # Nothing is gained by looking among the milder settings.
+                start = position
+            steps = tuning.constants.refinement_steps
+            finer += finer_grid(members[start:], position - start, steps)
     return finer
 
 
 def _worth_refining(tuning: Tuning, members: Sequence[Policy]) -> list[int]:
-    """The positions among ``members`` of the best safe one, and of any peak of yield."""
-    row_of = {label: row for row, label in enumerate(tuning.outlook.labels)}
-    rows = [row_of[policy.label] for policy in members]
-    wanted = {tuning.best_of(rows, idle=True), *tuning.peaks}
+    """The positions among ``members`` of the best safe one, any peak, and any advised one."""
+    rows = _rows(tuning, members)
+    wanted = {tuning.highest_of(rows, idle=True), *tuning.peaks, *tuning.advised}
     return [rows.index(row) for row in sorted(set(rows) & wanted)]
+
+
+def _is_held_by_limit(tuning: Tuning, line: Sequence[Policy], position: int) -> bool:
+    """Whether the line's yield is still rising at this setting, and the next one is not safe."""
+    if tuning.outlook.experiment.target or not 0 < position < len(line) - 1:
+        return False
+    before, row, after = _rows(tuning, line[position - 1 : position + 2])
+    yields = tuning.goal_yields
+    return bool(yields[before] < yields[row] < yields[after] and not tuning.safe[after])
+
+
+def _rows(tuning: Tuning, policies: Sequence[Policy]) -> list[int]:
+    row_of = {label: row for row, label in enumerate(tuning.outlook.labels)}
+    return [row_of[policy.label] for policy in policies]

@@ -19,7 +19,7 @@ from bayesharvest.policy.rules.base import RULES, Policy, require_searchable
 from bayesharvest.policy.rules.classes import FEWEST_MALES, LAPSES, Success, read_success
 
 CONTROLS = ("quota", "effort")
-OBJECTIVES = ("auto", "sustained", "mean", "median")
+OBJECTIVES = ("auto", "typical", "sustained", "mean", "median")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +30,7 @@ class Constants:
     usual_rules: tuple[str, ...] = (
         "proportion",
         "quota",
+        "phased-quota",
         "escapement",
         "threshold",
         "hockey-stick",
@@ -40,6 +41,21 @@ class Constants:
     refinement_steps: int = 4
     #: The falls below the threshold that a policy at the limit should show, for a usable error.
     expected_falls: int = 40
+    #: This share of today's population is added to each future's yield before its log is taken,
+    #: so that a future with no harvest counts heavily, but not without bound.
+    yield_floor: float = 0.01
+    #: Among policies with this share of the best typical yield, the smallest first change wins.
+    near_best: float = 0.97
+    #: Quotas go in round steps of at most this share of the mean harvest on record.
+    rounding_share: float = 0.025
+    #: A yield under this share of that harvest is a closure in all but name.
+    token_share: float = 0.1
+    #: Where doubt about today's population leaves no more than that, and the risk with no harvest
+    #: is at most ``most_doubt``, harvest may add this share of the limit to it.
+    added_share_of_limit: float = 0.5
+    most_doubt: float = 0.25
+    #: A limit on effort is put beside the decision if it yields this multiple of the quota's.
+    effort_worth_saying: float = 1.1
     #: The sustained yield is this quantile of the futures' yields.
     sustained_quantile: float = 0.25
     #: A sustained yield above this share of the peak counts as enough. The rest is bought with
@@ -65,7 +81,14 @@ class Constants:
         require_whole("expected_falls", self.expected_falls, at_least=1, at_most=1000)
         require_whole("extended_horizons", self.extended_horizons, at_least=2, at_most=10)
         require_number("impossible_over_capacity", self.impossible_over_capacity, above=1)
+        require_number("effort_worth_saying", self.effort_worth_saying, at_least=1)
+        require_number("yield_floor", self.yield_floor, above=0, at_most=1)
         for name in (
+            "near_best",
+            "rounding_share",
+            "token_share",
+            "added_share_of_limit",
+            "most_doubt",
             "sustained_quantile",
             "enough_of_peak",
             "share_within_record",
@@ -90,6 +113,7 @@ class Request:
     objective: str = "auto"
     males_per_female: float | None = None
     extrapolate: bool = False
+    strict: bool = False
 
     # The management procedures to try.
     control: str = "quota"
@@ -108,6 +132,7 @@ class Request:
     ruled_out: tuple[str, ...] | None = None
     rival: bool = True
     averaged: bool = False
+    creep: float = 0.01
     override: bool = False
 
     # The simulation.
@@ -136,6 +161,13 @@ class Request:
             return self.below
         assert self.target is not None
         return self.target[0] / 2
+
+    @property
+    def goal(self) -> str:
+        """The ``objective``. Left to the manager, it is "typical" for one who sees data."""
+        if self.objective == "auto" and self.manager is not None and self.manager.reads_data:
+            return "typical"
+        return self.objective
 
     @property
     def least_replicates(self) -> int:
@@ -247,7 +279,9 @@ class Request:
                 raise InputError(
                     f"weights must give a number for each model's name, not {self.weights!r}."
                 ) from None
-        for name in ("rival", "averaged", "extrapolate", "override"):
+        what = "creep, a yearly rise such as 0.01,"
+        self._keep("creep", require_number(what, self.creep, at_least=0, at_most=0.1))
+        for name in ("rival", "averaged", "extrapolate", "strict", "override"):
             # Text such as "false" would otherwise count as true.
             if isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}.")

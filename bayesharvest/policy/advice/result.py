@@ -9,6 +9,7 @@ import numpy as np
 from bayesharvest.inference import Estimate
 from bayesharvest.maths import Array
 from bayesharvest.messages import Message, stop
+from bayesharvest.policy.advice.contradictions import contradictions
 from bayesharvest.policy.advice.reference_set import ReferenceSet, as_table, from_table
 from bayesharvest.policy.advice.request import Request
 from bayesharvest.policy.advice.tuning import Tuning
@@ -89,6 +90,11 @@ class SearchResult:
         return from_table(as_table(self.tuning.risks)[:, rows], self.chosen.risk())
 
     @property
+    def exceeds_limit(self) -> bool:
+        """Whether the advice is over the limit, because doubt about today's stock used that up."""
+        return self.best is not None and bool(self.chosen_risks.upper[0] > self.tuning.limit)
+
+    @property
     def next_harvest(self) -> Estimate | None:
         """Next season's harvest. It has an interval under effort, or if it rests on a new count."""
         if self.best is None:
@@ -121,6 +127,20 @@ class SearchResult:
     def unharvested_risk(self) -> Outcome:
         """The largest risk with no harvest."""
         return self.reference_set.worst_risk(self.unharvested)
+
+    @cached_property
+    def contradictions(self) -> dict[str, list[Message]]:
+        """For each fit that yields are taken over, the checks that speak against it."""
+        return {
+            model.name: contradictions(model.fit)
+            for model in self.outlook.experiment.simulated_models
+            if model.fit is not None
+        }
+
+    def risk_of(self, policy: Policy) -> Outcome:
+        """The largest risk of a further policy, on the same futures."""
+        references = self.reference_set
+        return references.worst_risk(run(references.average, [policy], self.outlook.below))
 
     @cached_property
     def risk_by_model(self) -> dict[str, Outcome]:

@@ -23,6 +23,7 @@ from bayesharvest.policy.rules.base import RULES, Policy, search_grid
 from bayesharvest.policy.rules.classes import read_success
 from bayesharvest.policy.rules.constant import Quota
 from bayesharvest.policy.rules.effort import Effort, RelativeEffort
+from bayesharvest.policy.rules.phased import PhasedQuota
 
 
 def advise(
@@ -46,7 +47,9 @@ def advise(
     ruled_out: Sequence[str] | None = None,
     rival: bool = Request.rival,
     averaged: bool = Request.averaged,
+    creep: float = Request.creep,
     extrapolate: bool = Request.extrapolate,
+    strict: bool = Request.strict,
     override: bool = Request.override,
     replicates: int | None = None,
     seed: int = Request.seed,
@@ -80,18 +83,24 @@ def advise(
         max_change: The largest yearly change in a searched rule's quota, as a share.
         term: The seasons that the plan is meant to last before it is updated. Its risk is still
             that of following it for all the ``years``.
-        objective: The ``"mean"`` or the ``"median"`` yield over the horizon, or ``"sustained"``:
-            what three futures in four reach, late as well as overall, at the least risk near its
-            peak. ``"auto"`` is that for a manager who sees data, and otherwise the mean, unless
-            unbounded growth would rule it.
+        objective: The yield to make largest. ``"typical"`` is the geometric mean of the futures'
+            yields, with the smallest first change among rules within 3% of the best. Others are the
+            ``"mean"``, the ``"median"``, and ``"sustained"``: what three futures in four reach,
+            late as well as overall, at the least risk near its peak. ``"auto"`` is the typical
+            yield for a manager who sees data, and otherwise the mean, unless unbounded growth
+            would rule it.
         weights: Each model's weight by name, in place of the stacking weights.
         ruled_out: The models that the limit need not hold under, by default those that ``compare``
             finds clearly worse.
         rival: Whether a model without density dependence joins the others, if all have it.
         averaged: Whether the limit need hold only on the models' weighted average.
+        creep: The mean yearly rise in catchability to allow for, where the fit has none. Each
+            future has from none to twice this, and 0 turns it off.
         extrapolate: Whether to advise a harvest rate above that on record from a surplus fit that
             cannot tell how hard the stock is fished. With a ``target``, or a manager who sees the
             population, it always may.
+        strict: Whether to withhold advice where doubt about today's population uses up the limit.
+            Otherwise harvest may then add half the limit to the risk, and the advice says so.
         override: Whether to advise from a fit that did not converge or that contradicts itself.
         replicates: How many futures to simulate. Left out, there are enough to measure the risk.
         seed: The seed of the random numbers.
@@ -181,7 +190,7 @@ def _search(
     references: ReferenceSet, request: Request, given: list[Policy], split: str | None
 ) -> SearchResult:
     unharvested = run(references.average, [Quota(0)], request.threshold)
-    rules = _rules_to_search(references, request)
+    rules = _rules_to_search(references, request, split)
     searched: list[Policy] = []
     as_given = given
     if references.faults and not request.override:
@@ -192,7 +201,7 @@ def _search(
     # This refuses too many policies, and two different ones with the same name.
     parse_policies([*searched, *as_given])
     keeps_males = bool(split or request.males_per_female)
-    tuning = tune(references, searched, as_given, request, keeps_males=keeps_males)
+    tuning = tune(references, searched, as_given, request, unharvested, keeps_males=keeps_males)
     return SearchResult(
         request=request,
         tuning=tuning,
@@ -203,7 +212,9 @@ def _search(
     )
 
 
-def _rules_to_search(references: ReferenceSet, request: Request) -> Sequence[str]:
+def _rules_to_search(
+    references: ReferenceSet, request: Request, split: str | None
+) -> Sequence[str]:
     """Those that were named, or the usual ones. Any effort is shown beside the quotas."""
     if request.rules is not None:
         return request.rules
@@ -211,11 +222,15 @@ def _rules_to_search(references: ReferenceSet, request: Request) -> Sequence[str
         return []
     if request.control == "effort":
         return [Effort.rule]
-    usual = request.constants.usual_rules
+    rules = list(request.constants.usual_rules)
     all_have_q = all("q" in model.dynamics.parameters for model in references.models)
-    if _has_effort(references) or all_have_q:
-        return usual
-    return [rule for rule in usual if rule != Effort.rule]
+    if not (_has_effort(references) or all_have_q):
+        rules = [rule for rule in rules if rule != Effort.rule]
+    # With nothing to follow, only a gentle start can improve on a quota.
+    is_blind = request.goal == "typical" and _has_no_monitoring(references) and not split
+    if not is_blind or request.max_change is not None:
+        rules = [rule for rule in rules if rule != PhasedQuota.rule]
+    return rules
 
 
 def _first_grids(
@@ -223,7 +238,9 @@ def _first_grids(
 ) -> list[Policy]:
     """The coarse grid of each rule that the manager can follow."""
     experiment = references.average
-    space = search_space(experiment, request.threshold)
+    space = search_space(
+        experiment, request.threshold, coarse=request.goal == "typical" and not split
+    )
     were_asked_for = bool(request.rules) or request.control == "effort"
     usable = [_usable(rule, references, was_asked_for=were_asked_for) for rule in rules]
     policies = []
@@ -248,11 +265,15 @@ def _usable(rule: str, references: ReferenceSet, *, was_asked_for: bool) -> str 
     """The rule to search in this one's place, or None if the manager could not follow it."""
     if rule == Effort.rule and not _has_effort(references):
         return RelativeEffort.rule if was_asked_for else None
-    experiment = references.average
-    has_no_monitoring = experiment.manager.reads_data and not experiment.estimator.calibrations
-    if has_no_monitoring and RULES[rule].reads_estimate and not was_asked_for:
+    if _has_no_monitoring(references) and RULES[rule].reads_estimate and not was_asked_for:
         return None
     return rule
+
+
+def _has_no_monitoring(references: ReferenceSet) -> bool:
+    """Whether the manager has only data, and no count or index among them."""
+    experiment = references.average
+    return experiment.manager.reads_data and not experiment.estimator.calibrations
 
 
 def _has_effort(references: ReferenceSet) -> bool:

@@ -31,6 +31,8 @@ class OperatingModel:
     fit: Fit | None = None
     #: Another model's carrying capacity, for a threshold in shares of K where this has none.
     borrowed: float | None = None
+    #: The dynamics as they were fitted, if an allowance for creep has been added to them.
+    without_creep: Dynamics | None = None
 
     @property
     def present(self) -> Array:

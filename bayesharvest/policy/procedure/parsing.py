@@ -105,7 +105,7 @@ def _values_by_setting(kind: type[Policy], text: str) -> dict[str, list[float]]:
         if name in SPLITS.values() and kind._main_setting_is_by_class:
             class_of_main = name
             name = main
-        require_choice("setting", name, [main, *others, "max_change", *SPLITS])
+        require_choice("setting", name, [main, *others, "max_change", "round_to", *SPLITS])
         if name in grids:
             raise InputError(f"{name} is given twice.")
         grids[name] = _grid(value)

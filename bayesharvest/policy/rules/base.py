@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -57,12 +57,14 @@ class Policy(ABC):
         male: A quota of the males' own, while the rule sets that of the rest. It is a number in a
             ``Quota``, and otherwise the share of that class to take.
         antlered: The same for antlered animals, in place of ``male``.
+        round_to: 10 rounds each quota to the nearest ten, before any limit on its change.
     """
 
     max_increase: float | None = field(default=None, kw_only=True)
     max_decrease: float | None = field(default=None, kw_only=True)
     male: float | None = field(default=None, kw_only=True)
     antlered: float | None = field(default=None, kw_only=True)
+    round_to: float | None = field(default=None, kw_only=True)
 
     #: The rule's name on the command line.
     rule: ClassVar[str]
@@ -81,6 +83,10 @@ class Policy(ABC):
             self._require("max_increase", at_least=0)
         if self.max_decrease is not None:
             self._require("max_decrease", at_least=0, at_most=1)
+        if self.round_to is not None:
+            if self.control != "quota":
+                raise InputError(f"round_to applies to a quota, and a {self.rule} rule sets none.")
+            self._require("round_to", above=0)
         if self.split:
             self._validate_classes(self.split)
         self._validate()
@@ -128,6 +134,12 @@ class Policy(ABC):
         """The same policy with any setting that counts animals rounded down."""
         return self
 
+    def _rounded_to(self, step: float) -> "Policy":
+        """The same policy with quotas that are multiples of ``step``."""
+        if self.control != "quota":
+            return self
+        return replace(self, round_to=step)
+
     @property
     def needs(self) -> tuple[str, ...]:
         """The fields of ``Season`` that the rule reads, among those that cost work to fill."""
@@ -163,11 +175,17 @@ class Policy(ABC):
             words = self._in_words_by_class(male_setting, males, rest)
         else:
             words = self._in_words()
+        words += self._rounding_in_words()
         limits = {"up": self.max_increase, "down": self.max_decrease}
         moves = [f"{100 * limit:g}% {way}" for way, limit in limits.items() if limit is not None]
         if moves:
             return f"{words}, moving at most {' or '.join(moves)} in a year"
         return words
+
+    def _rounding_in_words(self) -> str:
+        if self.round_to is None:
+            return ""
+        return f", to the nearest {self.round_to:,.10g}"
 
     def _in_words(self) -> str:
         percentages = {
@@ -210,12 +228,18 @@ class Policy(ABC):
         return self._within(getattr(self, self.split) * base, season.last_male_quota)
 
     def _within(self, quota: Value, last: Value) -> Value:
-        """The quota within its limits on change. None applies where the ``last`` is NaN."""
+        """The rounded quota within its limits on change. None applies where ``last`` is NaN."""
+        quota = self._to_nearest_step(quota)
         if self.max_increase is not None:
             quota = np.where(last > 0, np.minimum(quota, last * (1 + self.max_increase)), quota)
         if self.max_decrease is not None:
             quota = np.fmax(quota, last * (1 - self.max_decrease))
         return quota
+
+    def _to_nearest_step(self, quota: Value) -> Value:
+        if self.round_to is None:
+            return quota
+        return np.rint(quota / self.round_to) * self.round_to
 
     def _require(self, name: str, **bounds: float) -> None:
         value = require_number(f"The {name} of a {self.rule} rule", getattr(self, name), **bounds)

@@ -4,11 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from bayesharvest.maths import Value
 from bayesharvest.policy.rules.base import Policy, Season, register
-from bayesharvest.policy.rules.search_space import SearchSpace, rounded
+from bayesharvest.policy.rules.search_space import SearchSpace, nearest_multiple
 
 
 @register
@@ -34,11 +32,16 @@ class Quota(Policy):
 
     @classmethod
     def _grid(cls, space: SearchSpace) -> list[Policy]:
-        harvests = rounded([0, *np.geomspace(0.001, 1, 20) * space.scale])
-        return [cls(harvest) for harvest in harvests]
+        return [cls(harvest) for harvest in space.quotas]
 
     def _in_words_by_class(self, male_setting: float, males: str, rest: str) -> str:
         return f"take {self.harvest:,.10g} {rest} and {male_setting:,.10g} {males} each year"
+
+    def _rounded_to(self, step: float) -> Policy:
+        multiples: dict[str, Any] = {"harvest": nearest_multiple(self.harvest, step)}
+        if self.split:
+            multiples[self.split] = nearest_multiple(getattr(self, self.split), step)
+        return replace(self, **multiples)
 
     def _in_whole_animals(self) -> Policy:
         whole: dict[str, Any] = {"harvest": math.floor(self.harvest)}

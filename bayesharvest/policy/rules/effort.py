@@ -80,4 +80,5 @@ class RelativeEffort(Policy):
 
     @classmethod
     def _grid(cls, space: SearchSpace) -> list[Policy]:
-        return [cls(multiple) for multiple in rounded([0.0, *np.geomspace(0.05, 20, 19)])]
+        multiples = np.geomspace(0.05, 20, 7 if space.coarse else 19)
+        return [cls(multiple) for multiple in rounded([0.0, *multiples])]

@@ -25,6 +25,16 @@ class SearchSpace:
     catchability: float
     #: Whether the rule acts on an estimate made from data, and not on a count of the population.
     reads_data: bool
+    #: The quota that was set for last season, if it is known.
+    quota_in_force: float | None = None
+    #: Whether a constant quota or effort starts from few settings, to leave time for more rules.
+    coarse: bool = False
+
+    @property
+    def quotas(self) -> list[float]:
+        """Constant quotas from 0 to the ``scale``."""
+        shares = np.geomspace(0.004, 1, 7) if self.coarse else np.geomspace(0.001, 1, 20)
+        return rounded([0, *shares * self.scale])
 
     @property
     def harvest_rates(self) -> tuple[float, ...]:
@@ -36,6 +46,11 @@ class SearchSpace:
         """Population levels from 0 to twice the ``scale``."""
         levels = rounded(np.array([*np.linspace(0, 1, 15), 1.25, 1.5, 2]) * self.scale)
         return levels[::2] if self.reads_data else levels
+
+
+def nearest_multiple(value: float, step: float) -> float:
+    """The multiple of ``step`` that is nearest, without the digits that binary fractions leave."""
+    return float(f"{round(value / step) * step:.10g}")
 
 
 def rounded(values: Iterable[float]) -> list[float]:
