@@ -110,7 +110,7 @@ def test_a_plan_gives_later_quotas_from_the_surveys(advice, command, tmp_path):
     assert few_bucks["antlerless"] == usual["antlerless"]
     assert later(abundance=5000)["antlerless"] < usual["antlerless"]
     with pytest.raises(bh.InputError, match="males_per_female"):
-        advice.procedure.by_class(ages, surveys.drop(columns="classified_males"))
+        advice.procedure.by_class(AGES, surveys.drop(columns="classified_males"))
 
 
 def test_a_plan_by_class_is_simulated_as_it_was_found(advice, herd):
