@@ -292,6 +292,25 @@ def _uninformed_parameters(fit: Fit) -> list[Message]:
     return messages
 
 
+def unseen_collapse(model: SurplusAssumptions) -> list[Message]:
+    """The fit leaves out an index of zero, so it would miss a collapse that ends in one."""
+    table = model.table
+    fitted = {name: table.indices[name] for name in model.series.names if name in table.indices}
+    if not fitted:
+        return []
+    newest = np.flatnonzero(np.isfinite(list(fitted.values())).any(axis=0))[-1]
+    return [
+        stop(
+            "zeros-not-fitted",
+            f"In {table.years[newest]} the index '{name}' was zero. The fit leaves zeros out, so "
+            "it has not seen what may be a collapse. If nothing was found, enter half the least "
+            "that could have been. If nothing was measured, leave the cell blank.",
+        )
+        for name, values in fitted.items()
+        if values[newest] == 0
+    ]
+
+
 def faults(fit: Fit) -> list[Message]:
     """Why the fit contradicts its own model, so that no advice can rest on it."""
     if has_code(fit.warnings, EXHAUSTED.code):

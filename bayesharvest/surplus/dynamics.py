@@ -115,7 +115,7 @@ def project(fit: Fit) -> Dynamics:
         monitoring=Monitoring.of(
             by_season(model.table), fit.draws("biomass"), surveys, kind="catch"
         ),
-        faults=tuple(faults),
+        faults=(*faults, *caveats.unseen_collapse(model)),
     )
 
 

@@ -12,6 +12,7 @@ import bayesharvest as bh
 from bayesharvest.messages import has_code
 from bayesharvest.policy.cycle.changes import Observation
 from bayesharvest.policy.cycle.history import History, with_quotas
+from bayesharvest.surplus.caveats import unseen_collapse
 
 QUICK = {"years": 8, "replicates": 400}
 SAVED = Path(__file__).parent / "saved"
@@ -111,14 +112,16 @@ def test_a_revised_index_is_named_and_leaves_past_quotas_as_they_were(plan, late
     assert not has_code(advice.procedure.warnings, "past-revised")
 
 
-def test_an_index_that_is_rescaled_in_part_is_doubted(plan, later):
+def test_an_index_that_is_rescaled_in_part_gives_no_advice(plan, later):
     table, quotas = later
     spliced = table.assign(index=table["index"] * np.where(table["year"] > 2012, 1.5, 1))
     history = History(plan, plan._read(spliced))
     assert history.quotas_set == quotas
-    assert has_code(history.warnings(), "revised-in-part")
+    advice = bh.update(plan, spliced)
+    assert advice.is_withheld
+    assert has_code(advice.panel.faults, "revised-in-part")
     whole = History(plan, plan._read(table.assign(index=1.5 * table["index"])))
-    assert not has_code(whole.warnings(), "revised-in-part")
+    assert not whole.on_two_scales()
 
 
 def test_no_advice_comes_from_a_fit_that_left_out_a_collapse(plan, fishery):
@@ -128,7 +131,7 @@ def test_no_advice_comes_from_a_fit_that_left_out_a_collapse(plan, fishery):
     assert has_code(advice.panel.faults, "zeros-not-fitted")
     assert advice.to_json()["changes"]["exceptional"]
     recovered = followed(plan, fishery, [0.0, 50.0])[0]
-    assert not History(plan, plan._read(recovered)).unheeded_zeros()
+    assert not unseen_collapse(bh.DynamicSurplus(bh.read_catch(recovered)))
 
 
 def test_other_tables_and_old_plans_are_refused_before_any_fit(plan, later, monkeypatch):

@@ -108,7 +108,6 @@ def test_a_small_correction_is_used_and_named_and_a_large_one_refused(plan):
     doubled = table.assign(**{CATCH: table[CATCH].mask(is_last, 1600.0)})
     with pytest.raises(bh.InputError, match="1,600 in 2020"):
         plan.ruling(doubled)
-    assert codes(plan._revisions(plan._read(doubled))) == ["past-revised"]
 
 
 def test_missed_surveys_are_named_with_their_age(plan):

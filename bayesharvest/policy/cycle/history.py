@@ -15,7 +15,7 @@ from bayesharvest.inference.saving.codec import decode
 from bayesharvest.maths import Array
 from bayesharvest.messages import Gravity, Message, note, stop, warning
 from bayesharvest.policy.procedure.basis import TableReading
-from bayesharvest.policy.procedure.data import column_of, is_new, record_of, values_of
+from bayesharvest.policy.procedure.data import column_of, record_of, values_of
 from bayesharvest.policy.procedure.procedure import Procedure, Ruling
 from bayesharvest.policy.procedure.reading import Tables
 from bayesharvest.policy.procedure.recipes import Recipe
@@ -235,7 +235,7 @@ class History:
         ]
         if self.revised:
             messages.append(warning("past-revised", self.revision_in_words()))
-        messages += self._on_two_scales() + self._dropped()
+        messages += self._dropped()
         supplied = self.quotas_set.keys() - stated_quotas(self.tables.auxiliary).keys()
         if supplied and self.plan.estimator.kind == "harvest":
             text = (
@@ -258,8 +258,8 @@ class History:
             parts.append(part)
         return f"Past data were revised, and the refit uses the new values: {'; '.join(parts)}."
 
-    def _on_two_scales(self) -> list[Message]:
-        """A warning for each series whose last years were rescaled, and its first were not."""
+    def on_two_scales(self) -> list[Message]:
+        """A stop for each series whose last years were rescaled, and its first were not."""
         messages = []
         for series in self.revised.keys() - {"harvest", YOUNG}:
             logs = np.log(self._ratios(series))
@@ -273,26 +273,8 @@ class History:
                     "change in the population. If the method changed, put all years on one scale, "
                     "or give them as two series."
                 )
-                messages.append(warning("revised-in-part", text, Gravity.CONTRADICTED))
+                messages.append(stop("revised-in-part", text))
         return sorted(messages)
-
-    def unheeded_zeros(self) -> list[Message]:
-        """A surplus fit leaves out an index of zero, so it would miss a collapse that ends so."""
-        estimator, stops = self.plan.estimator, []
-        if estimator.kind != "catch":
-            return []
-        for series in [name for name in self.record.columns if name not in ("harvest", "effort")]:
-            values = self.record.columns[series]
-            new = is_new(estimator, self.record, series)
-            if new.any() and values[new][-1] == 0:
-                text = (
-                    f"In {spans(self.record.years[new & (values == 0)])} {self.called(series)} was "
-                    "zero. The fit leaves zeros out, so it has not seen what may be a collapse. "
-                    "If nothing was found, enter half the least that could have been. If nothing "
-                    "was measured, leave the cell blank."
-                )
-                stops.append(stop("zeros-not-fitted", text))
-        return stops
 
     def _dropped(self) -> list[Message]:
         """A warning for the past values that the plan had and the tables lack."""

@@ -43,8 +43,8 @@ def basis_of(plan: Procedure) -> Basis:
 
 
 def advice_after(history: History, fits: Models, request: Request) -> Advice:
-    """The advice of the new fits. It is withheld if they are blind to what has happened."""
-    advice, faults = advice_for(fits, _repeated(request, history)), history.unheeded_zeros()
+    """The advice of the new fits. It is withheld if they take a change of scale for a real one."""
+    advice, faults = advice_for(fits, _repeated(request, history)), history.on_two_scales()
     if not faults:
         return advice
     result = advice._result

@@ -239,10 +239,6 @@ class Procedure:
         state, _ = self._state(self._read(table, auxiliary, **options))
         return self._ruling(state)
 
-    def _revisions(self, tables: Tables) -> list[Message]:
-        """How the tables' past differs from the plan's. ``ruling`` refuses them for any stop."""
-        return revisions(record_of(self.estimator, tables)[0], self.estimator)
-
     def _auxiliary_reminder(self, tables: Tables) -> str:
         """Without its auxiliary table a herd's aged sample passes for its whole harvest."""
         had_one = self.basis.auxiliary is not None if self.basis else bool(self.rule.split)
