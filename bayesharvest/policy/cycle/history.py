@@ -164,11 +164,11 @@ class History:
     @cached_property
     def quotas_set(self) -> Quotas:
         """The quota of every past season that this plan or an earlier one governed."""
-        quotas = {}
+        quotas: Quotas = {}
         for season, by_class in self.plan._quotas_set(self.record_of_the_time).items():
             # An update that closes a season leaves no plan, so only the table shows the closure.
             was_closed = self.value("harvest", season) == 0 and not self.value("effort", season) > 0
-            quotas[season] = dict.fromkeys(by_class, 0) if was_closed else by_class
+            quotas[season] = dict.fromkeys(by_class, 0.0) if was_closed else by_class
         return quotas
 
     @cached_property
