@@ -18,7 +18,7 @@ from bayesharvest.tables.readers.matrix import stage_columns, stage_key
 from bayesharvest.tables.roles.accounting import harmless
 from bayesharvest.tables.roles.age_columns import meaning_of
 from bayesharvest.tables.roles.count_columns import could_be_counts
-from bayesharvest.tables.roles.effort_columns import effort_rank
+from bayesharvest.tables.roles.effort_columns import EffortRank, effort_rank
 from bayesharvest.tables.roles.kill import is_kill
 from bayesharvest.tables.roles.uncertainty import error_kind
 
@@ -100,7 +100,8 @@ def _kind_with_years(sheet: Sheet) -> str:
     if effort or index:
         kill |= any(column.words.has(*names.PARTS) for column in unexplained)
     # Beside a direct measure of effort or an index, a column with any name may be the catch.
-    if index or any(effort_rank(column) in (0, 1) for column in free):
+    direct = (EffortRank.NAMED, EffortRank.TIME_OR_GEAR)
+    if index or any(effort_rank(column) in direct for column in free):
         kill |= bool(unexplained) and not counts
     if not kill:
         return "counts"
@@ -114,7 +115,7 @@ def _kind_with_years(sheet: Sheet) -> str:
 def _has_effort(sheet: Sheet, populations: list[Column]) -> bool:
     """Beside yearly estimates of the population, the number of hunters is only a circumstance."""
     ranks = {effort_rank(column) for column in sheet.free()} - {None}
-    if "effort" in sheet.mapping or 0 in ranks:
+    if "effort" in sheet.mapping or EffortRank.NAMED in ranks:
         return True
     yearly = any(2 * np.isfinite(sheet.glance(c)).sum() > len(c.cells) for c in populations)
     return not yearly and (bool(ranks) or _has(sheet, "effort"))

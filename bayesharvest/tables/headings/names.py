@@ -185,16 +185,17 @@ def _is_rate(header: str) -> bool:
     of_a_class = any(len(word) > 1 for word in effort.words("sexes", "classes"))
     if amount.has("hunters", "effort", "weather", "measurement") or of_a_class:
         return False
-    if amount.has("index", "survey") or (
-        amount.has("kill") and not effort.has("kill", "abundance")
-    ):
+    if amount.has("index", "survey"):
         return True
-    animals = amount.has("kilograms", "number", "seen", "species", "groups") or amount.unknown()
+    if amount.has("kill") and not effort.has("kill", "abundance"):
+        return True
+    if not (amount.has("kilograms", "number", "seen", "species", "groups") or amount.unknown()):
+        return False
+    if effort.has("effort", "effort_unit", "hunters", "sampling"):
+        return True
     # "Drums per circuit" is a rate of some effort, but "Phosphorus (µg/l)" is none.
-    strange_effort = "/" not in header and effort.besides("digits") == effort.unknown() != []
-    return bool(animals) and (
-        effort.has("effort", "effort_unit", "hunters", "sampling") or strange_effort
-    )
+    all_unknown = bool(effort.unknown()) and effort.besides("digits") == effort.unknown()
+    return all_unknown and "/" not in header
 
 
 def owner_words(header: str) -> list[str]:

@@ -1,7 +1,10 @@
 """Choose the column of effort, among hunters, days, hooks and licences."""
 
+from enum import IntEnum
+
 import numpy as np
 
+from bayesharvest.maths import Array
 from bayesharvest.tables.cells.grid import quote
 from bayesharvest.tables.headings import names
 from bayesharvest.tables.layout.arithmetic import addends
@@ -22,27 +25,36 @@ _DAYS_IN_A_YEAR = 366
 _MOST_DAYS_EACH = 40
 
 
-def effort_rank(column: Column) -> int | None:
-    """How directly a heading measures effort, or None if it does not.
+class EffortRank(IntEnum):
+    """What a measure of effort counts, the most direct first."""
 
-    0 says "effort" or "hunter-days", 1 is time or gear, 2 is people, and 3 is licences.
-    """
+    #: Its heading says "effort", or a phrase such as "hunter-days".
+    NAMED = 0
+    TIME_OR_GEAR = 1
+    PEOPLE = 2
+    LICENCES = 3
+
+
+def effort_rank(column: Column) -> EffortRank | None:
+    """How directly a heading measures effort, or None if it does not."""
     words = column.words
     if not column.is_numeric() or not words.has("effort", "hunters", "tags"):
         return None
     # "Fishing effort (days/year)" and "Harvest effort" are plain amounts of it.
     if words.ends_in("effort") and not words.has("ratio", "percent", "uncertainty", "statistic"):
-        return None if words.has("plan", "projection", "survey", "sampling") else 0
+        if words.has("plan", "projection", "survey", "sampling"):
+            return None
+        return EffortRank.NAMED
     if words.has(*_NOT_EFFORT) or words.has("season", "circumstance", "kilograms"):
         return None
     if words.has("permits", "tags"):
-        return 3
+        return EffortRank.LICENCES
     sampling = set(words.words("sampling")) - set(words.words("operations"))
     if sampling or words.has("plan") or (words.has("survey", "method") and not words.has("people")):
         return None
     if words.has("effort"):
-        return 0
-    return 1 if words.has("duration", "operations") else 2
+        return EffortRank.NAMED
+    return EffortRank.TIME_OR_GEAR if words.has("duration", "operations") else EffortRank.PEOPLE
 
 
 def find_effort(sheet: Sheet, *, has_index: bool = False, yearly: bool = True) -> Column | None:
@@ -53,10 +65,14 @@ def find_effort(sheet: Sheet, *, has_index: bool = False, yearly: bool = True) -
     if stated := sheet.stated("effort"):
         return stated
     ranks = {c: rank for c in sheet.free() if (rank := effort_rank(c)) is not None}
-    ranks = {c: rank for c, rank in ranks.items() if rank == 0 or not _may_be_catch(sheet, c)}
+    ranks = {
+        c: rank
+        for c, rank in ranks.items()
+        if rank == EffortRank.NAMED or not _may_be_catch(sheet, c)
+    }
     if has_index:
         ranks = {c: rank for c, rank in ranks.items() if not _is_weak_beside_an_index(c)}
-    people = [column for column, rank in ranks.items() if rank == 2]
+    people = [column for column, rank in ranks.items() if rank == EffortRank.PEOPLE]
     for column in ranks:
         if yearly and (what := _not_a_seasons_total(sheet, column, people)):
             sheet.claim(column, ASIDE, what)
@@ -91,13 +107,14 @@ def _is_weak_beside_an_index(column: Column) -> bool:
     return words.has("plan") or (words.has("sampling") and not words.has("gear", "effort"))
 
 
-def _given(sheet: Sheet, column: Column) -> np.ndarray:
+def _positive_values(sheet: Sheet, column: Column) -> Array:
     values = sheet.glance(column)
     return values[values > 0]
 
 
 def _could_be_season_length(sheet: Sheet, column: Column) -> bool:
-    days = _given(sheet, column)
+    """Whether a column holds plain whole days, never more than a year has."""
+    days = _positive_values(sheet, column)
     words = column.words
     if words.factor != 1 or set(words.besides("filler", "number", "hunting")) - _DAYS:
         return False
@@ -106,7 +123,7 @@ def _could_be_season_length(sheet: Sheet, column: Column) -> bool:
 
 def _not_a_seasons_total(sheet: Sheet, column: Column, people: list[Column]) -> str | None:
     """What a column of days or hours is, if its values cannot be those of all hunters together."""
-    words, values = column.words, _given(sheet, column)
+    words, values = column.words, _positive_values(sheet, column)
     if not len(values) or words.factor != 1 or sheet.scale_of(column, "effort"):
         return None
     if names.strange_unit(column.header):
@@ -114,7 +131,7 @@ def _not_a_seasons_total(sheet: Sheet, column: Column, people: list[Column]) -> 
     if not any(word in " ".join(words.words("duration", "effort")) for word in (*_DAYS, "day")):
         return None
     counted = [other for other in people if other.words.factor == 1]
-    fewer = any(np.median(values) < np.median(_given(sheet, other)) for other in counted)
+    fewer = any(np.median(values) < np.median(_positive_values(sheet, other)) for other in counted)
     if _could_be_season_length(sheet, column):
         steady = len(values) > 3 and 2 * len(set(values.tolist())) <= len(values)
         if steady or fewer:
@@ -136,22 +153,22 @@ def _among_equals(sheet: Sheet, columns: list[Column]) -> Column:
         narrower = all(c.words.has(*_DIVISIONS) for c in others)
         if len(parts) > 1 or narrower or largest.words.has("total"):
             return largest
-    units = {tuple(column.words.words(*_UNITS)) for column in columns}
-    divisions = {
-        tuple(sorted(set(c.words.words(*_DIVISIONS)) - set(c.words.words(*_UNITS))))
-        for c in columns
-    }
-    if (
-        len(units) == len(columns)
-        and len(divisions - {()}) <= 1
-        and not _differ_in_unknown(columns)
-    ):
+    if _differ_only_in_unit(columns):
         return largest
     raise sheet.rivals("effort", [largest, *others])
 
 
-def _differ_in_unknown(columns: list[Column]) -> bool:
-    return len({tuple(column.words.unknown()) for column in columns} - {()}) > 1
+def _differ_only_in_unit(columns: list[Column]) -> bool:
+    """Whether headings such as "Trawl hours" and "Nights fished" are of one fleet and place."""
+    units, fleets, places = set(), set(), set()
+    for column in columns:
+        unit = column.words.words(*_UNITS)
+        units.add(tuple(unit))
+        if fleet := set(column.words.words(*_DIVISIONS)) - set(unit):
+            fleets.add(frozenset(fleet))
+        if place := column.words.unknown():
+            places.add(tuple(place))
+    return len(units) == len(columns) and len(fleets) <= 1 and len(places) <= 1
 
 
 def require_whole_effort(sheet: Sheet, catch: Column, effort: Column | None) -> None:

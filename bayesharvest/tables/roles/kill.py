@@ -155,26 +155,32 @@ def _beside_whole_kill(
 ) -> list[Column]:
     """Set aside what cannot add to a whole kill, and give the columns that are still in doubt."""
     for column in unknown:
-        words = column.words
-        if words.has("kill", "discarded") or (not counts and _is_finer(sheet, column, kill)):
-            continue
-        alive = (
-            counts
-            and not words.has("loss")
-            and words.has("number", "estimate", "total", "sexes", "classes", "species", "groups")
-        )
-        of_a_class = words.has("sexes", "classes", "residency") and not words.has("loss")
-        # "Hair snares" and "Spring floods" only borrow a word for a part of a kill.
-        of_a_class |= (
-            words.has("gear", "in_year") and bool(words.unknown()) and not words.has("kilograms")
-        )
-        # Any lone word beside "Landings" may be the discards.
-        lone_word = kill.words.has("landed") and len(words.terms) == 1
-        other_subject = describes_something_else(column) and not lone_word
-        sample_or_species = column.header in ("N", "n") or not words.besides("species")
-        if alive or of_a_class or other_subject or sample_or_species:
+        if _cannot_add_to(sheet, kill, column, counts):
             sheet.claim(column, ASIDE, f"{quote(kill.header)} is the whole kill")
     return [column for column in unknown if column not in sheet.claimed]
+
+
+def _cannot_add_to(sheet: Sheet, kill: Column, column: Column, counts: bool) -> bool:
+    """Whether a column's heading shows that it holds no deaths beyond a whole ``kill``."""
+    words = column.words
+    if words.has("kill", "discarded") or (not counts and _is_finer(sheet, column, kill)):
+        return False
+    if not words.has("loss"):
+        if words.has("sexes", "classes", "residency"):
+            return True
+        # Beside a count of the population, these are of animals alive.
+        if counts and words.has("number", "estimate", "total", "species", "groups"):
+            return True
+    # "Hair snares" and "Spring floods" only borrow a word for a part of a kill.
+    if words.has("gear", "in_year") and words.unknown() and not words.has("kilograms"):
+        return True
+    is_sample_size = column.header in ("N", "n")
+    if is_sample_size or not words.besides("species"):
+        return True
+    # Any lone word beside "Landings" may be the discards.
+    if kill.words.has("landed") and len(words.terms) == 1:
+        return False
+    return describes_something_else(column)
 
 
 def _about_overlap(sheet: Sheet, role: str, known: list[Column]) -> InputError:
